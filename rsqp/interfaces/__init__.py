@@ -1,0 +1,1 @@
+"""Translations between rsqp and other tools. None holds any numerics."""
