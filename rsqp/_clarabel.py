@@ -1,0 +1,101 @@
+"""The one adapter to Clarabel, the only back end with cones."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+
+from rsqp._arrays import Matrix, Vector, read_only
+
+if TYPE_CHECKING:  # the norms import this module
+    from rsqp.norms.protocol import Cone
+
+# After any other status x is a certificate of infeasibility, or nothing at all.
+_HAS_ITERATE = ("Solved", "AlmostSolved", "InsufficientProgress", "MaxIterations", "NumericalError")
+
+
+def solve_cones(
+    quadratic: Matrix | None,
+    linear: Vector,
+    matrix: Matrix,
+    offset: Vector,
+    cones: Sequence["Cone"],
+    tolerance: float = 1e-9,
+) -> tuple[Vector, Vector] | None:
+    """Minimise ``x @ quadratic @ x / 2 + linear @ x`` with ``offset - matrix @ x`` in ``cones``.
+
+    ``quadratic`` is symmetric. Matrices in CSC form are passed on without conversion.
+
+    Returns:
+        x and the dual z, with ``quadratic @ x + linear + matrix.T @ z = 0``. They may be only the
+        last iterate of a run that did not converge, so the caller must check them. None if
+        there is no finite iterate, or the program is infeasible or unbounded.
+    """
+    import clarabel
+
+    quadratic = _zero(len(linear)) if quadratic is None else _by_columns(quadratic)
+    matrix = _by_columns(matrix)
+    shape = (sum(cone.size for cone in cones), len(linear))
+    if matrix.shape != shape or len(offset) != shape[0] or quadratic.shape != (shape[1],) * 2:
+        raise ValueError(
+            f"cones and linear call for a matrix of shape {shape}, but matrix has shape "
+            f"{matrix.shape}, offset {offset.shape} and quadratic {quadratic.shape}"
+        )
+    # An offset of +inf is a row that never binds, which Clarabel removes.
+    if not _finite(quadratic.data, linear, matrix.data, np.minimum(offset, 0.0)):
+        return None
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+    native = [_native(clarabel, cone) for cone in cones if cone.size]
+    try:
+        solution = clarabel.DefaultSolver(
+            quadratic, linear.tolist(), matrix, offset.tolist(), native, settings
+        ).solve()
+    except BaseException as error:
+        # A Rust panic is a BaseException, of a class that cannot be imported.
+        if type(error).__name__ == "PanicException":
+            return None
+        raise
+    if str(solution.status) not in _HAS_ITERATE:
+        return None
+    x, z = np.array(solution.x), np.array(solution.z)
+    return (x, z) if _finite(x, z) else None
+
+
+def _finite(*vectors: Vector) -> bool:
+    return bool(np.isfinite(np.concatenate(vectors)).all())
+
+
+def _by_columns(matrix: Matrix) -> Matrix:
+    if getattr(matrix, "format", None) == "csc" and matrix.has_canonical_format:
+        return matrix
+    matrix = scipy.sparse.csc_array(matrix, copy=True)
+    matrix.sum_duplicates()
+    return matrix
+
+
+@lru_cache(maxsize=32)
+def _zero(size: int) -> Matrix:
+    return read_only(scipy.sparse.csc_array((size, size)))
+
+
+def _native(clarabel: Any, cone: "Cone") -> Any:
+    match cone.kind:
+        case "zero":
+            return clarabel.ZeroConeT(cone.size)
+        case "nonnegative":
+            return clarabel.NonnegativeConeT(cone.size)
+        case "second_order":
+            return clarabel.SecondOrderConeT(cone.size)
+        case "power":
+            return clarabel.PowerConeT(cone.exponent)
+        case "exponential":
+            return clarabel.ExponentialConeT()
+        case "semidefinite":  # a triangle of k (k + 1) / 2 rows
+            return clarabel.PSDTriangleConeT(int((2 * cone.size) ** 0.5))
+    raise ValueError(f"cones: there is no cone of kind {cone.kind!r}")

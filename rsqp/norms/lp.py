@@ -1,0 +1,118 @@
+"""The lp norms."""
+
+import math
+from functools import lru_cache
+
+import attrs
+import numpy as np
+import scipy.sparse
+
+from rsqp._arrays import Vector, largest
+from rsqp._validation import between, check_count
+from rsqp.norms._epigraphs import locked_epigraph
+from rsqp.norms.protocol import Cone, Epigraph
+
+
+@attrs.frozen
+class L1:
+    """The sum of the absolute entries. As a violation it favours few violated rows."""
+
+    @property
+    def absolute(self) -> bool:
+        return True
+
+    def __call__(self, v: Vector, /) -> float:
+        return float(np.add.reduce(np.abs(v)))
+
+    def epigraph(self, size: int, /) -> Epigraph:
+        return _epigraph(1.0, size)
+
+
+@attrs.frozen
+class L2:
+    """The Euclidean norm. As a violation it gives least squares."""
+
+    @property
+    def absolute(self) -> bool:
+        return True
+
+    def __call__(self, v: Vector, /) -> float:
+        square = float(np.vdot(v, v))  # unlike dot, vdot overflows without a warning
+        return math.sqrt(square) if 1e-280 < square < math.inf else _scaled_norm(v, 2.0)
+
+    def epigraph(self, size: int, /) -> Epigraph:
+        return _epigraph(2.0, size)
+
+
+@attrs.frozen
+class LInf:
+    """The largest absolute entry. As a step norm it makes the trust region a box."""
+
+    @property
+    def absolute(self) -> bool:
+        return True
+
+    def __call__(self, v: Vector, /) -> float:
+        return largest(v)
+
+    def epigraph(self, size: int, /) -> Epigraph:
+        return _epigraph(math.inf, size)
+
+
+@attrs.frozen
+class Lp:
+    """``sum(abs(v) ** p) ** (1 / p)``.
+
+    Attributes:
+        p: At least 1, and possibly infinite. Any but 1, 2 and inf needs a power cone an entry.
+    """
+
+    p: float = attrs.field(validator=between(1.0, closed=True))
+
+    @property
+    def absolute(self) -> bool:
+        return True
+
+    def __call__(self, v: Vector, /) -> float:
+        named = _NAMED.get(self.p)
+        return named(v) if named else _scaled_norm(v, float(self.p))
+
+    def epigraph(self, size: int, /) -> Epigraph:
+        return _epigraph(float(self.p), size)
+
+
+_NAMED: dict[float, L1 | L2 | LInf] = {1.0: L1(), 2.0: L2(), math.inf: LInf()}
+
+
+def _scaled_norm(v: Vector, p: float) -> float:
+    """The p-norm by way of entries of at most 1, whose powers cannot overflow."""
+    scale = largest(v)
+    if not 0.0 < scale < math.inf:
+        return scale
+    with np.errstate(under="ignore"):
+        return scale * math.pow(np.add.reduce((np.abs(v) / scale) ** p), 1.0 / p)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _epigraph(p: float, size: int) -> Epigraph:
+    check_count(size, "size")
+    size = int(size)
+    if size == 0:
+        return locked_epigraph(np.ones((1, 1)), [Cone("nonnegative", 1)])
+    eye, ones = scipy.sparse.eye_array(size), scipy.sparse.coo_array(np.ones((size, 1)))
+    one = scipy.sparse.eye_array(1)
+    if p == math.inf or size == 1:  # -t <= v <= t
+        matrix = scipy.sparse.block_array([[-eye, ones], [eye, ones]])
+        return locked_epigraph(matrix, [Cone("nonnegative", 2 * size)])
+    if p == 1.0:  # -w <= v <= w and sum(w) <= t
+        blocks = [[-eye, None, eye], [eye, None, eye], [None, one, -ones.T]]
+        matrix = scipy.sparse.block_array(blocks)
+        return locked_epigraph(matrix, [Cone("nonnegative", 2 * size + 1)])
+    if p == 2.0:
+        matrix = scipy.sparse.block_array([[None, one], [eye, None]])
+        return locked_epigraph(matrix, [Cone("second_order", size + 1)])
+    # |v[i]| <= w[i] ** (1 / p) * t ** (1 - 1 / p), the three rows of each together, and sum(w) <= t
+    blocks = [[None, None, eye], [None, ones, None], [eye, None, None], [None, one, -ones.T]]
+    order = np.append(np.arange(3 * size).reshape(3, size).T, 3 * size)
+    matrix = scipy.sparse.block_array(blocks, format="csr")[order]
+    return locked_epigraph(matrix, [Cone("power", 3, 1.0 / p)] * size + [Cone("nonnegative", 1)])
