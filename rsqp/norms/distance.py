@@ -1,31 +1,95 @@
 """The distance from a point to a box, in any norm: the paper's psi."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Vector, clip, largest
+from rsqp._arrays import Matrix, Vector, clip, largest, read_only
 from rsqp._clarabel import solve_cones
-from rsqp.norms.protocol import Cone, Norm
+from rsqp.norms._balance import Balanced, balance, blocks
+from rsqp.norms.protocol import Cone, Epigraph, Norm
+
+_TOLERANCE = 1e-11
+_FAR = 1e3  # in violations; a limit further away seldom binds, and costs Clarabel its accuracy
 
 
 def distance(norm: Norm, values: Vector, lower: Vector, upper: Vector) -> float:
     """The distance from ``values`` to the box between ``lower`` and ``upper``."""
-    return norm(residual(norm, values, lower, upper))
+    excess = values - clip(values, lower, upper)
+    if norm.absolute or (projected := _project(norm, excess, values, lower, upper)) is None:
+        return norm(excess)
+    return min(norm(excess), norm(projected))
 
 
 def residual(norm: Norm, values: Vector, lower: Vector, upper: Vector) -> Vector:
-    """An r of least norm with ``lower <= values - r <= upper``."""
+    """An r of least norm with ``values - upper <= r <= values - lower``.
+
+    Clipping gives it for an absolute norm (Lemma 7.1). Any other norm may fall when a satisfied
+    entry moves too, and needs a projection. That is never allowed to do worse than clipping.
+    """
     excess = values - clip(values, lower, upper)
-    if norm.absolute or not 0.0 < (scale := largest(excess)) < np.inf:
+    if norm.absolute or (projected := _project(norm, excess, values, lower, upper)) is None:
         return excess
-    size, epigraph = len(values), norm.epigraph(len(values))
+    return projected if norm(projected) < norm(excess) else excess
+
+
+def _project(
+    norm: Norm, excess: Vector, values: Vector, lower: Vector, upper: Vector
+) -> Vector | None:
+    """Clarabel's residual, or None if it has none or none is needed."""
+    if not 0.0 < largest(excess) < np.inf:
+        return None
+    epigraph = norm.epigraph(len(values))
+    if _ignores_signs(epigraph, len(values)):
+        return None
     low, high = values - upper, values - lower
-    eye = scipy.sparse.eye_array(size, epigraph.matrix.shape[1], format="csr")
-    above, below = np.flatnonzero(high < np.inf), np.flatnonzero(low > -np.inf)
-    matrix = scipy.sparse.vstack([-epigraph.matrix, eye[above], -eye[below]])
-    offset = np.concatenate([np.zeros(epigraph.matrix.shape[0]), high[above], -low[below]]) / scale
+    free = low < high
+    if not (count := np.count_nonzero(free)):
+        return None
+
+    balanced = balance(epigraph, len(values))
+    matrix, fixed_columns = _program(balanced, free.tobytes())
+    units = balanced.units * largest(excess / balanced.units)
+    constant = fixed_columns @ (excess / units)[~free]
+    with np.errstate(over="ignore"):
+        limits = np.concatenate([(high / units)[free], -(low / units)[free]])
+    cones = (*balanced.cones, Cone("nonnegative", len(limits)))
     cost = np.zeros(matrix.shape[1])
-    cost[size] = 1.0
-    cones = (*epigraph.cones, Cone("nonnegative", len(above) + len(below)))
-    answer = solve_cones(None, cost, matrix, offset, cones)
-    return excess if answer is None else clip(scale * answer[0][:size], low, high)
+    cost[count] = 1.0
+
+    ignored = limits > _FAR
+    while True:
+        offset = np.concatenate([constant, np.where(ignored, np.inf, limits)])
+        if (answer := solve_cones(None, cost, matrix, offset, cones, _TOLERANCE)) is None:
+            return None
+        moved = answer[0][:count]
+        crossed = ignored & (np.concatenate([moved, -moved]) > limits)
+        if not crossed.any():
+            break
+        ignored &= ~crossed
+    projected = excess.copy()
+    projected[free] = moved * units[free]
+    return clip(projected, low, high)
+
+
+@lru_cache(maxsize=32)
+def _program(balanced: Balanced, free_mask: bytes) -> tuple[Matrix, Matrix]:
+    """Clarabel's matrix over the free entries, t and w; and the columns of the other entries."""
+    free = np.frombuffer(free_mask, dtype=bool)
+    columns = np.concatenate([np.flatnonzero(free), np.arange(len(free), balanced.matrix.shape[1])])
+    pick = scipy.sparse.eye_array(np.count_nonzero(free), len(columns))
+    matrix = scipy.sparse.vstack([-balanced.matrix[:, columns], pick, -pick], format="csc")
+    matrix.sum_duplicates()
+    return read_only(matrix), read_only(balanced.matrix[:, np.flatnonzero(~free)])
+
+
+@lru_cache(maxsize=32)
+def _ignores_signs(epigraph: Epigraph, size: int) -> bool:
+    """Whether each entry appears only alone and squared, which proves the norm absolute."""
+    entries = scipy.sparse.coo_array(epigraph.matrix)
+    rows = entries.row[entries.col < size]
+    cones = epigraph.cones
+    second_order = np.repeat([c.kind == "second_order" for c in cones], [c.size for c in cones])
+    squared = second_order[rows] & (blocks(cones)[rows] != rows)
+    return bool(np.all(squared & (np.bincount(entries.row)[rows] == 1)))
