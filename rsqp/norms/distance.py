@@ -7,8 +7,9 @@ import scipy.sparse
 
 from rsqp._arrays import Matrix, Vector, clip, largest, read_only
 from rsqp._clarabel import solve_cones
-from rsqp.norms._balance import Balanced, balance, blocks
-from rsqp.norms.protocol import Cone, Epigraph, Norm
+from rsqp.norms._balance import Balanced, balance
+from rsqp.norms._symmetry import ignores_signs
+from rsqp.norms.protocol import Cone, Norm
 
 _TOLERANCE = 1e-11
 _FAR = 1e3  # in violations; a limit further away seldom binds, and costs Clarabel its accuracy
@@ -41,7 +42,7 @@ def _project(
     if not 0.0 < largest(excess) < np.inf:
         return None
     epigraph = norm.epigraph(len(values))
-    if _ignores_signs(epigraph, len(values)):
+    if ignores_signs(epigraph, len(values)):
         return None
     low, high = values - upper, values - lower
     free = low < high
@@ -82,14 +83,3 @@ def _program(balanced: Balanced, free_mask: bytes) -> tuple[Matrix, Matrix]:
     matrix = scipy.sparse.vstack([-balanced.matrix[:, columns], pick, -pick], format="csc")
     matrix.sum_duplicates()
     return read_only(matrix), read_only(balanced.matrix[:, np.flatnonzero(~free)])
-
-
-@lru_cache(maxsize=32)
-def _ignores_signs(epigraph: Epigraph, size: int) -> bool:
-    """Whether each entry appears only alone and squared, which proves the norm absolute."""
-    entries = scipy.sparse.coo_array(epigraph.matrix)
-    rows = entries.row[entries.col < size]
-    cones = epigraph.cones
-    second_order = np.repeat([c.kind == "second_order" for c in cones], [c.size for c in cones])
-    squared = second_order[rows] & (blocks(cones)[rows] != rows)
-    return bool(np.all(squared & (np.bincount(entries.row)[rows] == 1)))
