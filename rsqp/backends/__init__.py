@@ -1,0 +1,1 @@
+"""Convex programs, and the chain of back ends that solves them."""

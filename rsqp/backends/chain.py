@@ -1,0 +1,80 @@
+"""The order in which back ends are tried. No answer is believed until it has been checked."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rsqp._arrays import Vector, largest
+from rsqp._matrices import is_dense
+from rsqp.backends.active_set import solve_active_set
+from rsqp.backends.clarabel import solve_clarabel
+from rsqp.backends.daqp import solve_daqp
+from rsqp.backends.piqp import solve_piqp
+from rsqp.backends.program import Program, Solution, error
+
+_ACCURATE = 1e-8
+_USABLE = 1e-5
+
+
+def solve_program(
+    program: Program, guess: Vector | None = None, *, feasible: bool = True, quick: bool = False
+) -> Solution | None:
+    """The first accurate answer, else the best usable one, else None.
+
+    Args:
+        guess: Multipliers whose signs predict the active set.
+        feasible: Whether the program is known to be feasible. If not, a back end that finds no
+            solution is believed, since the caller has another way forward.
+        quick: Whether to do without the interior-point methods.
+    """
+    if program.cones is not None:
+        answers = _by_clarabel(program)
+    elif is_dense(program.matrix):
+        answers = _dense(program, guess, feasible, quick)
+    else:
+        answers = _sparse(program, guess, feasible, quick)
+    best, least = None, _USABLE
+    with np.errstate(all="ignore"):
+        try:
+            for answer in answers:
+                if answer is not None and (found := error(program, answer)) < least:
+                    if found <= _ACCURATE:
+                        return answer
+                    best, least = answer, found
+        except (ArithmeticError, RuntimeError, ValueError):  # a back end gave up on the data
+            pass
+    return best
+
+
+def _dense(
+    program: Program, guess: Vector | None, feasible: bool, quick: bool
+) -> Iterator[Solution | None]:
+    yield (answer := solve_daqp(program, guess, 1e-12))
+    if answer is None:  # rounding can make degenerate limits look inconsistent
+        yield (answer := solve_daqp(program, None, 1e-9))
+    if answer is not None:
+        yield solve_active_set(program, answer.multipliers, rounds=3)
+    if not quick and (feasible or answer is not None):
+        yield from _by_clarabel(program)
+
+
+def _sparse(
+    program: Program, guess: Vector | None, feasible: bool, quick: bool
+) -> Iterator[Solution | None]:
+    yield solve_active_set(program, guess, rounds=2 if quick else 12)
+    if quick:
+        return
+    if (answer := solve_piqp(program)) is not None:
+        yield solve_active_set(program, answer.multipliers, rounds=3)
+        yield answer
+    if feasible and (answer is None or not error(program, answer) < _USABLE):
+        yield from _by_clarabel(program)
+
+
+def _by_clarabel(program: Program) -> Iterator[Solution | None]:
+    answer = solve_clarabel(program)
+    if answer is not None and 0 < (length := largest(answer.x)) < 1e-3:
+        answer = solve_clarabel(program, length) or answer  # its tolerances are absolute
+    if answer is not None and program.cones is None:
+        yield solve_active_set(program, answer.multipliers, rounds=3)
+    yield answer

@@ -1,0 +1,54 @@
+"""Clarabel: an interior-point method that also takes cones."""
+
+import numpy as np
+import scipy.sparse
+
+from rsqp._arrays import Matrix, Vector, largest
+from rsqp._clarabel import solve_cones
+from rsqp._matrices import diagonal, entries, is_dense, stacked, to_path
+from rsqp.backends.program import Program, Solution, from_interior, restricted, without_stiffness
+from rsqp.norms.protocol import Cone
+
+_FAR = 1e9  # in steps; a limit further away only costs accuracy
+
+
+def solve_clarabel(program: Program, length: float = 1.0) -> Solution | None:
+    """Clarabel's last iterate, for a program whose solution is about ``length`` long."""
+    whole = without_stiffness(program)
+    size, sparse = len(whole.gradient), not is_dense(whole.matrix)
+    lower, upper = whole.lower / length, whole.upper / length
+    equal = np.flatnonzero(lower == upper)
+    above = np.flatnonzero((lower < upper) & (upper < _FAR))
+    below = np.flatnonzero((lower < upper) & (lower > -_FAR))
+    limits = stacked([diagonal(np.ones(size), sparse), whole.matrix], size, sparse)
+    blocks: list[Matrix] = [limits[equal], limits[above], -limits[below]]
+    offsets: list[Vector] = [upper[equal], upper[above], -lower[below]]
+    cones = [Cone("zero", len(equal)), Cone("nonnegative", len(above) + len(below))]
+    if program.cones is not None:
+        extra = to_path(program.cones.matrix, sparse)
+        if extra.shape[1] < size:
+            extra = extra.copy()
+            extra.resize((extra.shape[0], size))
+        blocks.append(-extra)
+        offsets.append(program.cones.offset / length)
+        cones += program.cones.cones
+
+    scale = largest(whole.gradient) or length * largest(entries(whole.hessian)) or 1.0
+    upper_half = scipy.sparse.triu(whole.hessian) if sparse else np.triu(whole.hessian)
+    answer = solve_cones(
+        upper_half * (length / scale),
+        whole.gradient / scale,
+        stacked(blocks, size, sparse),
+        np.concatenate(offsets),
+        cones,
+        tolerance=1e-10,
+    )
+    if answer is None:
+        return None
+    duals = np.split(scale * answer[1], np.cumsum([len(equal), len(above), len(below)]))
+    multipliers = np.zeros(len(lower))
+    multipliers[equal] = duals[0]
+    multipliers[above] += duals[1]
+    multipliers[below] -= duals[2]
+    found = restricted(Solution(length * answer[0], multipliers), *program.matrix.shape[::-1])
+    return from_interior(program, found.x, found.multipliers)

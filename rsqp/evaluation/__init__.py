@@ -1,0 +1,1 @@
+"""Calls to the user's functions: checked, counted, and completed by finite differences."""

@@ -1,0 +1,211 @@
+"""The one place that calls the user's functions."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from rsqp._arrays import Matrix, Vector, clip, read_only
+from rsqp._matrices import all_finite, entries, stacked, to_path
+from rsqp.evaluation import differences as fd
+from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
+from rsqp.problem import Function, Problem, blocks_of
+
+
+@attrs.frozen
+class Counts:
+    """At how many points the values, the first and the second derivatives were taken.
+
+    ``values`` includes the points of finite differences.
+    """
+
+    values: int = 0
+    gradients: int = 0
+    hessians: int = 0
+
+
+@attrs.frozen(eq=False)
+class Point:
+    """The functions' values at x. ``excess`` is how far each row lies outside its limits."""
+
+    x: Vector
+    objective: float
+    rows: Vector
+    excess: Vector
+
+
+@attrs.frozen(eq=False)
+class Derivatives:
+    """The objective's gradient and the rows' Jacobian."""
+
+    gradient: Vector
+    jacobian: Matrix
+
+    @property
+    def finite(self) -> bool:
+        return all_finite(self.gradient) and all_finite(entries(self.jacobian))
+
+
+@attrs.frozen
+class _Together:
+    """Several functions as one, so that they share each point. A process pool can pickle it."""
+
+    parts: Sequence[tuple[str, Function, int]]
+
+    def __call__(self, x: Any) -> Any:
+        if x.dtype.kind == "c":
+            return np.concatenate([np.ravel(f(x.copy())).astype(complex) for _, f, _ in self.parts])
+        return np.concatenate([as_vector(f(x.copy()), name, size) for name, f, size in self.parts])
+
+
+class Oracle:
+    """Evaluates and counts for the length of one step.
+
+    Every function gets a copy of x, and its value is copied, so it may overwrite either.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        layout: Layout,
+        differences: fd.Differences,
+        sizes: Vector,
+        counts: Counts,
+        workers: fd.Map | None = None,
+    ) -> None:
+        self.problem, self.layout, self.differences = problem, layout, differences
+        self._sizes, self._map = sizes, workers or map
+        self._blocks = list(zip(layout.blocks, blocks_of(problem).values(), strict=True))
+        self._values, self._gradients = counts.values, counts.gradients
+        self._hessians = counts.hessians
+
+    @property
+    def counts(self) -> Counts:
+        return Counts(self._values, self._gradients, self._hessians)
+
+    def point(self, x: Vector) -> Point | None:
+        """The values at x, or None if one of them is not finite."""
+        self._values += 1
+        objective = as_number(self.problem.objective(x.copy()), "the objective")
+        parts = [as_vector(c.function(x.copy()), b.label, b.size) for b, c in self._blocks]
+        rows = parts[0] if len(parts) == 1 else np.concatenate([*parts, ()])
+        if not (math.isfinite(objective) and all_finite(rows)):
+            return None
+        return make_point(self.layout, x, objective, rows)
+
+    def derivatives(self, point: Point) -> Derivatives:
+        return self.assemble(*self.derivative_blocks(point.x, point))
+
+    def derivatives_near(self, x: Vector) -> Derivatives | None:
+        """The derivatives alone, at a point whose values are unknown; None unless finite."""
+        point = None
+        if needs_differences(self.problem) and (point := self.point(x)) is None:
+            return None
+        found = self.assemble(*self.derivative_blocks(x, point))
+        return found if found.finite else None
+
+    def assemble(self, gradient: Vector, blocks: list[Matrix]) -> Derivatives:
+        sparse = self.layout.sparse
+        jacobian = stacked([to_path(block, sparse) for block in blocks], len(gradient), sparse)
+        return Derivatives(read_only(gradient), read_only(jacobian))
+
+    def derivative_blocks(self, x: Vector, point: Point | None) -> tuple[Vector, list[Matrix]]:
+        """The gradient, and each block's Jacobian in the form in which it came."""
+        self._gradients += 1
+        found: list[Any] = [None]
+        if self.problem.gradient is not None:
+            found[0] = as_vector(self.problem.gradient(x.copy()), "the gradient (jac)", len(x))
+        for block, constraint in self._blocks:
+            matrix = block.constant_jacobian
+            if matrix is None and constraint.jacobian is not None:
+                name = f"the jacobian (jac) of {block.label}"
+                matrix = as_matrix(constraint.jacobian(x.copy()), name, (block.size, len(x)))
+            found.append(matrix)
+        if missing := [i for i, matrix in enumerate(found) if matrix is None]:
+            assert point is not None
+            for i, matrix in self._estimate(point, missing).items():
+                found[i] = matrix if i else matrix[0].copy()
+        return found[0], found[1:]
+
+    def _estimate(self, point: Point, missing: list[int]) -> dict[int, Matrix]:
+        """Differences of the objective (number 0) and of the blocks (from 1) that are missing."""
+        layout, found = self.layout, {}
+        steps = fd.step_sizes(self.differences, np.maximum(np.abs(point.x), self._sizes))
+        at = fd.stencil(self.differences.scheme, point.x, steps, layout.lower, layout.upper)
+        grouped = [i for i in missing if i and layout.blocks[i - 1].pattern is not None]
+        for members in ([i for i in missing if i not in grouped], grouped):
+            if not members:
+                continue
+            function, base = self._together(point, members)
+            with np.errstate(invalid="ignore", over="ignore"):
+                if members is grouped and layout.groups is not None:
+                    patterns = [layout.blocks[i - 1].pattern for i in members]
+                    pattern = stacked(patterns, len(steps), sparse=True)
+                    matrix = fd.grouped_jacobian(
+                        function, base, at, self._map, pattern, layout.groups
+                    )
+                    self._values += len(at.targets) * (int(layout.groups.max()) + 1)
+                else:
+                    matrix = fd.dense_jacobian(function, base, at, self._map)
+                    self._values += sum(int(np.count_nonzero(weight)) for weight in at.weights)
+            start = 0
+            for i, (_, _, size) in zip(members, function.parts, strict=True):
+                found[i], start = matrix[start : start + size], start + size
+        return found
+
+    def _together(self, point: Point, members: list[int]) -> tuple[_Together, Vector]:
+        parts, values = [], []
+        for i in members:
+            if i:
+                block, constraint = self._blocks[i - 1]
+                parts.append((block.label, constraint.function, block.size))
+                values.append(point.rows[block.rows])
+            else:
+                parts.append(("the objective", self.problem.objective, 1))
+                values.append(np.array([point.objective]))
+        return _Together(parts), np.concatenate(values)
+
+    def hessian(self, x: Vector, multipliers: Vector) -> Matrix | LinearOperator:
+        """The Hessian of the Lagrangian. It stays an operator only on the sparse path."""
+        self._hessians += 1
+        problem, size, sparse = self.problem, len(x), self.layout.sparse
+        if problem.lagrangian_hessian is not None:
+            given = problem.lagrangian_hessian(x.copy(), multipliers.copy())
+            terms = [as_hessian(given, "lagrangian_hessian", size)]
+        else:
+            assert problem.hessian is not None
+            terms = [as_hessian(problem.hessian(x.copy()), "the hessian (hess)", size)]
+            for block, constraint in self._blocks:
+                if constraint.hessian is not None and constraint.linear is not True:
+                    given = constraint.hessian(x.copy(), multipliers[block.rows].copy())
+                    terms.append(as_hessian(given, f"the hessian (hess) of {block.label}", size))
+        if not any(isinstance(term, LinearOperator) for term in terms):
+            terms = [to_path(term, sparse) for term in terms]
+        elif sparse:
+            terms = [aslinearoperator(term) for term in terms]
+        else:
+            terms = [np.column_stack([term @ unit for unit in np.eye(size)]) for term in terms]
+        return sum(terms[1:], terms[0])
+
+
+def make_point(layout: Layout, x: Vector, objective: float, rows: Vector) -> Point:
+    excess = rows - clip(rows, layout.row_lower, layout.row_upper)
+    return Point(read_only(x), objective, read_only(rows), read_only(excess))
+
+
+def needs_differences(problem: Problem) -> bool:
+    """Whether some first derivative is estimated."""
+    blocks = blocks_of(problem).values()
+    return problem.gradient is None or any(block.jacobian is None for block in blocks)
+
+
+def has_hessians(problem: Problem) -> bool:
+    """Whether the problem gives the whole Hessian of its Lagrangian."""
+    return problem.lagrangian_hessian is not None or (
+        problem.hessian is not None
+        and all(c.hessian is not None or c.linear is True for c in blocks_of(problem).values())
+    )

@@ -1,0 +1,57 @@
+"""Checked copies of whatever the user's functions return."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
+
+from rsqp._arrays import Matrix, Vector
+from rsqp._matrices import check_fits
+from rsqp._validation import real_array
+
+
+def as_number(value: Any, name: str) -> float:
+    if isinstance(value, float):
+        return float(value)
+    array = real_array(value, f"the value of {name}")
+    if array.size != 1:
+        raise ValueError(f"{name} must return one number, not an array of shape {array.shape}")
+    return float(array.item())
+
+
+def as_vector(value: Any, name: str, size: int | None = None) -> Vector:
+    if type(value) is np.ndarray and value.dtype == float:
+        vector: Vector = value.flatten()
+    else:
+        value = value.toarray() if scipy.sparse.issparse(value) else value
+        vector = real_array(value, f"the value of {name}").ravel()
+    if size is not None and len(vector) != size:
+        raise ValueError(f"{name} must return {size} numbers, but returned {len(vector)}")
+    return vector
+
+
+def as_matrix(value: Any, name: str, shape: tuple[int, int]) -> Matrix:
+    """An array, or a CSR matrix without duplicates if ``value`` is sparse."""
+    if type(value) is not np.ndarray and scipy.sparse.issparse(value):
+        if value.dtype.kind == "c":
+            raise TypeError(f"the value of {name} must hold real numbers, not complex ones")
+        matrix = value.reshape(1, -1) if value.ndim == 1 else value
+        matrix = scipy.sparse.csr_array(matrix, dtype=float, copy=matrix.format == "csr")
+        matrix.sum_duplicates()
+    else:
+        check_fits(*shape, f"the value of {name}", "return a SciPy sparse matrix")
+        matrix = real_array(value, f"the value of {name}")
+        if matrix.shape != shape and np.squeeze(matrix).shape == tuple(k for k in shape if k != 1):
+            matrix = matrix.reshape(shape)
+    if matrix.shape != shape:
+        raise ValueError(f"{name} must return a matrix of shape {shape}, not {matrix.shape}")
+    return matrix
+
+
+def as_hessian(value: Any, name: str, size: int) -> Matrix | LinearOperator:
+    if not isinstance(value, LinearOperator):
+        return as_matrix(value, name, (size, size))
+    if value.shape != (size, size):
+        raise ValueError(f"{name} must return a matrix of shape {(size, size)}, not {value.shape}")
+    return value

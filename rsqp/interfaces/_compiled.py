@@ -1,0 +1,78 @@
+"""CasADi expressions as NumPy callables."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from rsqp._arrays import Vector
+from rsqp._validation import require
+
+casadi = require("casadi", "ampl")
+
+
+class Compiled:
+    """The nonzeros of a CasADi function's one output, as a new array at each call.
+
+    An ordinary call of the function spends tens of microseconds on conversions, and its buffer
+    spends almost none. There is one buffer, so threads take turns.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self._lock = threading.Lock()
+        self._buffer, self._run = function.buffer()
+        self._inputs = [np.zeros(function.nnz_in(k)) for k in range(function.n_in())]
+        self._output = np.zeros(function.nnz_out(0))
+        for k, array in enumerate(self._inputs):
+            self._buffer.set_arg(k, array.data)
+        self._buffer.set_res(0, self._output.data)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Neither a lock nor a buffer can be sent to another process.
+        return type(self), (self._function,)
+
+    def _nonzeros(self, arguments: tuple[Vector, ...]) -> Vector:
+        with self._lock:
+            for k, array in enumerate(self._inputs):
+                if len(arguments[k]) != len(array):
+                    raise ValueError(
+                        f"{self._function.name_in(k)} has {len(arguments[k])} entries, "
+                        f"but the model needs {len(array)}"
+                    )
+                array[:] = arguments[k]
+            self._run()
+            if self._buffer.ret():
+                # A failed evaluation leaves the last point's output behind.
+                self._output.fill(np.nan)
+            return self._output.copy()
+
+
+class CompiledNumber(Compiled):
+    """A function whose output is a dense scalar."""
+
+    def __call__(self, *arguments: Vector) -> float:
+        return float(self._nonzeros(arguments)[0])
+
+
+class CompiledVector(Compiled):
+    """A function whose output is a dense vector."""
+
+    def __call__(self, *arguments: Vector) -> Vector:
+        return self._nonzeros(arguments)
+
+
+class CompiledTranspose(Compiled):
+    """The transpose of a function's sparse output: CasADi's columns are SciPy's rows."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        pattern = function.sparsity_out(0)
+        self._shape = pattern.shape[::-1]
+        self._indices = np.array(pattern.row(), dtype=np.int32)
+        self._starts = np.array(pattern.colind(), dtype=np.int32)
+
+    def __call__(self, *arguments: Vector) -> Any:
+        parts = self._nonzeros(arguments), self._indices.copy(), self._starts.copy()
+        return csr_array(parts, shape=self._shape)

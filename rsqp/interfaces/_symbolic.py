@@ -1,0 +1,93 @@
+"""Derivatives and structure of CasADi expressions, at a cost in step with their size."""
+
+from typing import Any
+
+import numpy as np
+
+from rsqp._arrays import Indices, Mask
+from rsqp._validation import require
+
+casadi = require("casadi", "ampl")
+
+# The operations that linear rows are made of, once constants have been folded.
+_PLAIN = frozenset(
+    getattr(casadi, f"OP_{name}")
+    for name in ("INPUT", "OUTPUT", "CONST", "ADD", "SUB", "NEG", "TWICE", "MUL", "DIV")
+)
+
+
+# CasADi keeps a few hundred bytes for each entry of a Hessian, and takes seconds for a million.
+_MANY_ENTRIES = 1e6
+_LONG_ROW = 100
+_SAMPLED_ROWS = 256
+
+
+def jacobian(g: Any, x: Any) -> Any:
+    """The Jacobian, with the long rows differentiated apart from the rest.
+
+    CasADi makes all its sweeps forward or all in reverse. A variable in every row (a free final
+    time) and a row of every variable (a budget) would together cost one sweep a variable.
+    """
+    lengths = _row_lengths(g, x)
+    is_long = lengths > max(32.0, np.sqrt(lengths.sum()))
+    if is_long.all() or not is_long.any():
+        return casadi.jacobian(g, x)
+    groups = np.flatnonzero(is_long), np.flatnonzero(~is_long)
+    stacked = casadi.vertcat(*(casadi.jacobian(g[rows.tolist()], x) for rows in groups))
+    return stacked[np.argsort(np.concatenate(groups)).tolist(), :]
+
+
+def hessian(gradient: Any, x: Any) -> Any:
+    """The symmetric Jacobian of a gradient.
+
+    ``casadi.hessian`` colours for symmetry, in time that grows as n^2 with one full row and as
+    n^4 with a full matrix.
+    """
+    return casadi.tril2symm(casadi.tril(jacobian(gradient, x)))
+
+
+def is_large_and_dense(gradient: Any, x: Any) -> bool:
+    """Whether a Hessian is too costly to form, judged by a sample: its pattern may not fit."""
+    n = x.numel()
+    if n * n <= _MANY_ENTRIES:
+        return False
+    rows = np.random.default_rng(0).choice(n, _SAMPLED_ROWS, replace=False)
+    # A few full rows are cheap, and would swamp the mean.
+    typical = np.sort(_row_lengths(gradient[rows.tolist()], x))[:-4].mean()
+    return bool(typical > _LONG_ROW and typical * n > _MANY_ENTRIES)
+
+
+def _row_lengths(g: Any, x: Any) -> Indices:
+    return np.diff(casadi.jacobian_sparsity(g, x).T.colind())
+
+
+def linear_rows(g: Any, x: Any) -> Mask:
+    """The rows that are certain to be linear."""
+    linear = ~np.array(casadi.which_depends(g, x, 2, True), dtype=bool)
+    if linear.any():
+        rows = casadi.Function("rows", [x], [g[np.flatnonzero(linear).tolist()]])
+        try:
+            scalar = rows if rows.is_a("SXFunction") else rows.expand()
+        except RuntimeError:  # some MX operations have no scalar form to inspect
+            return np.zeros_like(linear)
+        linear[linear] = _plain_outputs(scalar)
+    return linear
+
+
+def _plain_outputs(function: Any) -> Mask:
+    """The outputs built by arithmetic alone: ``floor(x)`` has no curvature, yet is not linear."""
+    operations = list(map(function.instruction_id, range(function.n_instructions())))
+    outputs = np.ones(function.nnz_out(0), dtype=bool)
+    if _PLAIN.issuperset(operations):
+        return outputs
+    plain: dict[int, bool] = {}
+    for k, operation in enumerate(operations):
+        sources, targets = function.instruction_input(k), function.instruction_output(k)
+        if operation == casadi.OP_OUTPUT:
+            outputs[targets[1]] = plain[sources[0]]
+        elif operation == casadi.OP_INPUT:
+            plain[targets[0]] = True
+        else:
+            verdict = operation in _PLAIN and all(plain[source] for source in sources)
+            plain.update(dict.fromkeys(targets, verdict))
+    return outputs

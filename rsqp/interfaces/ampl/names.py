@@ -1,0 +1,28 @@
+"""The names of rows and variables, from the .row and .col files beside an .nl file."""
+
+import warnings
+from pathlib import Path
+
+from rsqp.interfaces.ampl.records import plain_text
+
+
+def read_names(path: Path, count: int, extra: int) -> list[str] | None:
+    """The first ``count`` names in a file that may list ``extra`` more, or None.
+
+    Names never change the answer, so a bad file costs a warning and not the run.
+    """
+    try:
+        lines = plain_text(path.read_bytes()).splitlines()
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        warnings.warn(f"{path} is not used: {error.strerror}", stacklevel=2)
+        return None
+    names = [name for line in lines if (name := line.decode(errors="backslashreplace").strip())]
+    if len(names) not in (count, count + extra):
+        warnings.warn(
+            f"{path} is not used: it has {len(names)} names where the model needs {count}",
+            stacklevel=2,
+        )
+        return None
+    return names[:count]

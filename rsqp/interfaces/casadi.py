@@ -1,0 +1,177 @@
+"""A CasADi problem as an ``rsqp.Problem``, with exact sparse derivatives."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rsqp._arrays import Vector
+from rsqp._validation import limits, real_array, require
+from rsqp.interfaces import _symbolic
+from rsqp.interfaces._compiled import CompiledNumber, CompiledTranspose, CompiledVector
+from rsqp.problem import Constraint, Problem
+
+__all__ = ["to_problem"]
+
+casadi = require("casadi", "ampl")
+
+
+def to_problem(
+    nlp: Mapping[str, Any],
+    *,
+    lbx: Any = None,
+    ubx: Any = None,
+    lbg: Any = None,
+    ubg: Any = None,
+    p: Any = None,
+    exact_hessian: bool | None = None,
+    variable_names: Sequence[str] | None = None,
+    row_names: Sequence[str] | None = None,
+) -> Problem:
+    """min f(x, p) subject to lbg <= g(x, p) <= ubg and lbx <= x <= ubx.
+
+    The problem can be pickled, and solved from several threads at once.
+
+    Args:
+        nlp: What ``casadi.nlpsol`` takes: the symbols "x" and "p" and the expressions "f" and
+            "g", all SX or all MX. Only "x" is needed. A matrix counts column by column.
+        lbx, ubx, lbg, ubg: One limit for all entries or one an entry. None is no limit.
+        p: The value of ``nlp["p"]``.
+        exact_hessian: False leaves out the second derivatives, for the solver to approximate.
+            None does so, with a warning, only if they are dense and number over a million.
+        variable_names, row_names: For messages, one an entry of x and of g.
+    """
+    x, f, g = _expressions(nlp, p)
+    n, m = x.numel(), g.numel()
+    lower, upper = _limits(lbx, ubx, "x", n)
+    row_lower, row_upper = _limits(lbg, ubg, "g", m)
+    _check_names(variable_names, "variable_names", "x", n)
+    _check_names(row_names, "row_names", "g", m)
+    if exact_hessian not in (None, True, False):
+        raise TypeError(f"exact_hessian must be True, False or None, not {exact_hessian!r:.80}")
+
+    def function(name: str, output: Any, **more: Any) -> Any:
+        return casadi.Function(name, [x, *more.values()], [output], ["x", *more], ["output"])
+
+    constraints = []
+    if m:
+        constraints.append(
+            Constraint(
+                CompiledVector(function("rows", g)),
+                row_lower,
+                row_upper,
+                jacobian=CompiledTranspose(function("rows_jacobian", _symbolic.jacobian(g, x).T)),
+                linear=_symbolic.linear_rows(g, x),
+                name="g" if row_names is None else row_names,
+            )
+        )
+    hessian = None
+    if exact_hessian or exact_hessian is None:
+        multipliers = type(x).sym("multipliers", m)
+        gradient = casadi.gradient(f + casadi.dot(multipliers, g), x)
+        if exact_hessian is None and _symbolic.is_large_and_dense(gradient, x):
+            warnings.warn(
+                "the Hessian is large and dense, so it is approximated; set exact_hessian to "
+                "decide, or give long sums inside nonlinear terms a variable of their own",
+                stacklevel=2,
+            )
+        else:
+            matrix = _symbolic.hessian(gradient, x)
+            hessian = CompiledTranspose(function("curvature", matrix, multipliers=multipliers))
+    return Problem(
+        CompiledNumber(function("objective", f)),
+        CompiledVector(function("objective_gradient", casadi.densify(casadi.gradient(f, x)))),
+        constraints=constraints,
+        lower=lower,
+        upper=upper,
+        lagrangian_hessian=hessian,
+        variable_names=variable_names,
+    )
+
+
+def _expressions(nlp: Mapping[str, Any], p: Any) -> tuple[Any, Any, Any]:
+    """A new column x, and dense f and g in terms of it alone."""
+    if not isinstance(nlp, Mapping):
+        raise TypeError(f"nlp must be a dict with the keys 'x', 'f' and 'g', not {nlp!r:.80}")
+    if unknown := [key for key in nlp if key not in ("x", "f", "g", "p")]:
+        raise ValueError(f"nlp has the key {unknown[0]!r}, but takes only 'x', 'f', 'g' and 'p'")
+    if "x" not in nlp:
+        raise ValueError("nlp has no 'x': give the variables as a CasADi symbol")
+    given = getattr(nlp["x"], "cat", nlp["x"])  # the structures of casadi.tools
+    if not isinstance(given, casadi.SX | casadi.MX):
+        raise TypeError(f"nlp['x'] must be a casadi.SX or casadi.MX symbol, not {given!r:.80}")
+    kind = type(given)
+    variables, parameters = (_symbol(nlp, key, kind) for key in "xp")
+    objective, rows = (_entry(nlp, key, kind) for key in "fg")
+    if not variables.numel():
+        raise ValueError("nlp['x'] has no entries")
+    if objective.numel() > 1:
+        raise ValueError(f"nlp['f'] must be a scalar, but has the shape {objective.shape}")
+    outputs = [objective if objective.numel() else kind(0), rows]
+    try:
+        model = casadi.Function("model", [variables, parameters], outputs, {"allow_free": True})
+    except RuntimeError as error:
+        raise ValueError("nlp['x'] and nlp['p'] must hold each symbol only once") from error
+    if model.has_free():
+        raise ValueError(
+            f"nlp['f'] or nlp['g'] depends on {', '.join(model.get_free()):.80}, "
+            "which is in neither nlp['x'] nor nlp['p']"
+        )
+    x = kind.sym("x", variables.numel())
+    values = kind(casadi.DM(_parameter_values(p, parameters.numel())))
+    arguments = [casadi.reshape(x, variables.shape), casadi.reshape(values, parameters.shape)]
+    f, g = model.call(arguments, True, False)  # inlined, so that the constants fold
+    return x, casadi.densify(f), casadi.densify(casadi.vec(g))
+
+
+def _entry(nlp: Mapping[str, Any], key: str, kind: Any) -> Any:
+    value = nlp.get(key, kind(0, 1))
+    try:
+        parts = value if isinstance(value, list | tuple) else [value]
+        columns = [kind(getattr(part, "cat", part)) for part in parts]
+        return columns[0] if len(columns) == 1 else kind(casadi.veccat(*columns))
+    except (NotImplementedError, RuntimeError, TypeError):
+        raise TypeError(
+            f"nlp['{key}'] must be a casadi.{kind.__name__} like nlp['x'], not {value!r:.80}"
+        ) from None
+
+
+def _symbol(nlp: Mapping[str, Any], key: str, kind: Any) -> Any:
+    symbol = _entry(nlp, key, kind)
+    if symbol.numel() and not (symbol.is_valid_input() and symbol.is_dense()):
+        raise ValueError(f"nlp['{key}'] must be dense and made of symbols, not {symbol!s:.80}")
+    return symbol
+
+
+def _column(value: Any, name: str, key: str, size: int) -> Vector:
+    column = real_array(getattr(value, "cat", value), name).ravel(order="F")
+    if len(column) not in (1, size):
+        raise ValueError(f"{name} has {len(column)} entries, but nlp['{key}'] has {size}")
+    return np.resize(column, size)
+
+
+def _parameter_values(p: Any, size: int) -> Vector:
+    if p is None:
+        if size:
+            raise ValueError(f"p is missing: nlp['p'] needs {size} values")
+        return np.zeros(0)
+    if not size and real_array(p, "p").size:
+        raise ValueError("p is given, but nlp has no 'p'")
+    values = _column(p, "p", "p", size)
+    if np.isnan(values).any():
+        raise ValueError(f"p is NaN at entry {np.isnan(values).argmax()}")
+    return values
+
+
+def _limits(lower: Any, upper: Any, key: str, size: int) -> tuple[Vector, Vector]:
+    return limits(
+        _column(-np.inf if lower is None else lower, f"lb{key}", key, size),
+        _column(np.inf if upper is None else upper, f"ub{key}", key, size),
+        f"lb{key} and ub{key}",
+    )
+
+
+def _check_names(names: Sequence[str] | None, name: str, key: str, size: int) -> None:
+    if names is not None and (isinstance(names, str) or len(names) != size):
+        raise ValueError(f"{name} must list one name for each of the {size} entries of {key}")

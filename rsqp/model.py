@@ -1,0 +1,80 @@
+"""The local picture that strategies work on, in scaled units."""
+
+import attrs
+
+from rsqp._arrays import Matrix, Vector
+from rsqp._matrices import is_dense
+
+
+@attrs.frozen(eq=False)
+class Linearisation:
+    """min ``gradient @ d`` with ``values + jacobian @ d`` between ``lower`` and ``upper``.
+
+    Attributes:
+        gradient: The objective's gradient.
+        values: The rows' values, c.
+        jacobian: J; an array, or a CSR matrix on the sparse path.
+        lower, upper: The rows' limits, the paper's set K.
+        step_lower, step_upper: The hard bounds, less x.
+    """
+
+    gradient: Vector
+    values: Vector
+    jacobian: Matrix
+    lower: Vector
+    upper: Vector
+    step_lower: Vector
+    step_upper: Vector
+
+    @property
+    def sparse(self) -> bool:
+        return not is_dense(self.jacobian)
+
+    def lagrangian_gradient(self, multipliers: Vector) -> Vector:
+        """The gradient of ``f + multipliers @ rows``."""
+        if self.sparse:
+            return self.gradient + self.jacobian.T @ multipliers  # type: ignore[no-any-return]
+        return self.gradient + multipliers.dot(self.jacobian)  # type: ignore[no-any-return]
+
+
+@attrs.frozen(eq=False)
+class Multipliers:
+    """Multipliers of the rows and of the bounds: positive at an upper limit, negative at a lower."""
+
+    rows: Vector
+    bounds: Vector
+
+
+@attrs.frozen
+class Radii:
+    """How long a step may be.
+
+    Attributes:
+        first: sigma, the radius of the first subproblem.
+        second: beta, the larger radius of Q.
+    """
+
+    first: float
+    second: float
+
+
+@attrs.frozen(eq=False)
+class Structured:
+    """A Hessian kept as a sum, so that it stays sparse and Newton's step stays as it is.
+
+    H is ``matrix + diag(stiffness.bounds) + J.T @ diag(stiffness.rows) @ J
+    + vectors.T @ diag(weights) @ vectors``. On the sparse path it need be positive definite only
+    on the null space of the equalities: further stiffness there would change no step.
+
+    Attributes:
+        matrix: A symmetric matrix, which may be indefinite.
+        floor: The least curvature that step 3 assumes.
+        stiffness: Curvature across the active constraints, which is no part of the Lagrangian.
+        vectors, weights: A term of low rank.
+    """
+
+    matrix: Matrix
+    floor: float = 0.0
+    stiffness: Multipliers | None = None
+    vectors: Matrix | None = None
+    weights: Vector | None = None

@@ -1,0 +1,105 @@
+"""Units in which a problem's variables, objective and rows are all about 1."""
+
+from typing import Protocol
+
+import attrs
+import numpy as np
+
+from rsqp._arrays import Vector, largest, read_only
+from rsqp._matrices import row_sizes, scaled
+from rsqp.evaluation.first import variable_sizes
+from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.oracle import Derivatives, Point
+from rsqp.model import Linearisation, Multipliers
+
+__all__ = ["ByGradients", "Scaling", "ScalingRule", "Sizes", "Unscaled"]
+
+
+@attrs.frozen(eq=False)
+class Sizes:
+    """How large things are at a point, in the user's units. Tolerances are relative to these.
+
+    Attributes:
+        variables: A typical size of each variable.
+        objective, rows: How much each changes when a variable changes by its size.
+    """
+
+    variables: Vector
+    objective: float
+    rows: Vector
+
+
+@attrs.frozen(eq=False)
+class Scaling:
+    """Strategies see ``x / variables``, ``objective * f`` and ``rows * c``."""
+
+    variables: Vector = attrs.field(converter=read_only)
+    objective: float
+    rows: Vector = attrs.field(converter=read_only)
+
+
+class ScalingRule(Protocol):
+    """Chooses the scaling, at the start and at a restart."""
+
+    def __call__(self, sizes: Sizes, /) -> Scaling: ...
+
+
+@attrs.frozen
+class Unscaled:
+    """The user's own units."""
+
+    def __call__(self, sizes: Sizes, /) -> Scaling:
+        return Scaling(np.ones(len(sizes.variables)), 1.0, np.ones(len(sizes.rows)))
+
+
+@attrs.frozen
+class ByGradients:
+    """Every gradient gets a largest entry of about 1."""
+
+    def __call__(self, sizes: Sizes, /) -> Scaling:
+        exact = np.exp2(np.rint(np.log2(sizes.variables)))  # so that steps land on bounds
+        return Scaling(exact, 1 / sizes.objective, 1 / sizes.rows)
+
+
+def measure(layout: Layout, point: Point, derivatives: Derivatives) -> Sizes:
+    variables = variable_sizes(point.x, layout)
+    slopes = row_sizes(scaled(derivatives.jacobian, np.ones(len(point.rows)), variables))
+    gaps = np.minimum(np.abs(point.rows - layout.row_lower), np.abs(point.rows - layout.row_upper))
+    # A gradient may vanish by accident, and the value then says more.
+    rows = np.maximum(slopes, 1e-3 * np.where(gaps < 1e19, gaps, 0.0))
+    objective = max(largest(derivatives.gradient * variables), 1e-8 * abs(point.objective))
+    return Sizes(
+        read_only(variables),
+        objective if objective > 1e-100 else 1.0,
+        read_only(np.where(rows > 1e-100, rows, 1.0)),
+    )
+
+
+def linearise(
+    layout: Layout, scaling: Scaling, point: Point, derivatives: Derivatives
+) -> Linearisation:
+    """The problem's linear model at a point, in scaled units."""
+    variables, rows = scaling.variables, scaling.rows
+    return Linearisation(
+        read_only(derivatives.gradient * variables * scaling.objective),
+        read_only(point.rows * rows),
+        read_only(scaled(derivatives.jacobian, rows, variables)),
+        read_only(layout.row_lower * rows),
+        read_only(layout.row_upper * rows),
+        read_only((layout.lower - point.x) / variables),
+        read_only((layout.upper - point.x) / variables),
+    )
+
+
+def to_user(scaling: Scaling, multipliers: Multipliers) -> Multipliers:
+    return Multipliers(
+        read_only(multipliers.rows * scaling.rows / scaling.objective),
+        read_only(multipliers.bounds / scaling.variables / scaling.objective),
+    )
+
+
+def from_user(scaling: Scaling, multipliers: Multipliers) -> Multipliers:
+    return Multipliers(
+        read_only(multipliers.rows / scaling.rows * scaling.objective),
+        read_only(multipliers.bounds * scaling.variables * scaling.objective),
+    )

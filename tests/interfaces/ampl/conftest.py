@@ -1,0 +1,22 @@
+import pytest
+
+from rsqp.interfaces.ampl.model import read_model
+
+
+@pytest.fixture
+def path(tmp_path):
+    """A place for a model. Its spaces and dots put every test on an awkward path."""
+    folder = tmp_path / "my models"
+    folder.mkdir()
+    return folder / "plant v1.2.nl"
+
+
+@pytest.fixture
+def read(path):
+    """Read a model from text or bytes."""
+
+    def read(data, **options):
+        path.write_bytes(data.encode() if isinstance(data, str) else data)
+        return read_model(path, **options)
+
+    return read
