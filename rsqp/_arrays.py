@@ -19,10 +19,10 @@ _Array = TypeVar("_Array")
 def read_only(array: _Array) -> _Array:
     """Lock a dense or compressed sparse array of our own in place, and return it."""
     if isinstance(array, np.ndarray):
-        array.setflags(False)
+        array.setflags(write=False)
     else:
         for part in ("data", "indices", "indptr"):
-            getattr(array, part).setflags(False)
+            getattr(array, part).setflags(write=False)
     return array
 
 

@@ -1,8 +1,11 @@
 """The local picture that strategies work on, in scaled units."""
 
-import attrs
+from typing import Any
 
-from rsqp._arrays import Matrix, Vector
+import attrs
+import numpy as np
+
+from rsqp._arrays import Matrix, Vector, read_only
 from rsqp._matrices import is_dense
 
 
@@ -39,7 +42,7 @@ class Linearisation:
 
 @attrs.frozen(eq=False)
 class Multipliers:
-    """Multipliers of the rows and of the bounds: positive at an upper limit, negative at a lower."""
+    """Multipliers of rows and bounds: positive at an upper limit, negative at a lower one."""
 
     rows: Vector
     bounds: Vector
@@ -78,3 +81,35 @@ class Structured:
     stiffness: Multipliers | None = None
     vectors: Matrix | None = None
     weights: Vector | None = None
+
+
+def _locked(matrix: Any) -> Any:
+    return read_only(matrix) if type(matrix) is np.ndarray else matrix
+
+
+@attrs.frozen(eq=False)
+class Curvature:
+    """A Hessian policy's answer.
+
+    Attributes:
+        matrix: H: a positive definite array or sparse matrix, or a `Structured` sum.
+        memory: Whatever else the policy wants back at its next update.
+    """
+
+    matrix: Any = attrs.field(converter=_locked)
+    memory: Any = None
+
+
+@attrs.frozen
+class Penalty:
+    """A penalty rule's answer.
+
+    Attributes:
+        value: alpha.
+        lowered: How often it has been lowered.
+        rescale: A factor for both the objective and alpha, applied once the step is taken.
+    """
+
+    value: float
+    lowered: int = 0
+    rescale: float = 1.0

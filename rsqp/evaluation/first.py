@@ -18,9 +18,8 @@ _LARGE = 1000  # variables; beyond this it is too slow
 
 
 def variable_sizes(x: Vector, layout: Layout) -> Vector:
-    """A typical size for each variable: its own, but at least 1 unless its bounds are closer."""
-    width = np.minimum(layout.upper / 2 - layout.lower / 2, 0.5) * 2
-    return np.asarray(np.maximum(np.abs(x), np.where(width > 0, width, 1.0)))
+    """A typical size for each variable: its own, but no less than its floor."""
+    return np.maximum(np.abs(x), layout.floors)
 
 
 def evaluate_start(
@@ -51,7 +50,7 @@ def evaluate_start(
     if any(getattr(value, "dtype", None) == np.float32 for value in values.values()):
         single = float(np.finfo(np.float32).eps)
         differences = attrs.evolve(differences, precision=max(single, differences.precision))
-    oracle = Oracle(problem, layout, differences, sizes, Counts(values=1), workers)
+    oracle = Oracle(problem, layout, differences, Counts(values=1), workers)
     point, gradient, blocks = _differentiable_start(oracle, point, sizes)
 
     sparse = _prefers_sparse(layout, blocks) if sparse is None else sparse
@@ -64,7 +63,7 @@ def evaluate_start(
         )
     )
     layout = attrs.evolve(layout, blocks=known, sparse=sparse)
-    oracle = Oracle(problem, layout, differences, sizes, oracle.counts, workers)
+    oracle = Oracle(problem, layout, differences, oracle.counts, workers)
     return oracle, point, oracle.assemble(gradient, blocks)
 
 

@@ -29,11 +29,13 @@ class Layout:
     """Limits with one entry a variable or a row, and the path that the run takes.
 
     Attributes:
+        floors: The least size of each variable: 1, unless its bounds are closer together.
         groups: A group for each variable, such that no row of a pattern meets a group twice.
     """
 
     lower: Vector
     upper: Vector
+    floors: Vector
     row_lower: Vector
     row_upper: Vector
     linear: Mask
@@ -74,7 +76,9 @@ def lay_out(problem: Problem, lower: Vector, upper: Vector, sizes: list[int]) ->
     patterns = [block.pattern for block in blocks if block.pattern is not None]
     groups = read_only(colour_columns(scipy.sparse.vstack(patterns))) if patterns else None
     limits = read_only(row_lower), read_only(row_upper)
-    return Layout(lower, upper, *limits, read_only(linear), tuple(blocks), groups)
+    width = np.minimum(upper / 2 - lower / 2, 0.5) * 2
+    floors = read_only(np.where(width > 0, width, 1.0))
+    return Layout(lower, upper, floors, *limits, read_only(linear), tuple(blocks), groups)
 
 
 def _spread(values: Vector, size: int, name: str, owner: str) -> Vector:

@@ -73,12 +73,11 @@ class Oracle:
         problem: Problem,
         layout: Layout,
         differences: fd.Differences,
-        sizes: Vector,
         counts: Counts,
         workers: fd.Map | None = None,
     ) -> None:
         self.problem, self.layout, self.differences = problem, layout, differences
-        self._sizes, self._map = sizes, workers or map
+        self._map = workers or map
         self._blocks = list(zip(layout.blocks, blocks_of(problem).values(), strict=True))
         self._values, self._gradients = counts.values, counts.gradients
         self._hessians = counts.hessians
@@ -134,7 +133,7 @@ class Oracle:
     def _estimate(self, point: Point, missing: list[int]) -> dict[int, Matrix]:
         """Differences of the objective (number 0) and of the blocks (from 1) that are missing."""
         layout, found = self.layout, {}
-        steps = fd.step_sizes(self.differences, np.maximum(np.abs(point.x), self._sizes))
+        steps = fd.step_sizes(self.differences, np.maximum(np.abs(point.x), layout.floors))
         at = fd.stencil(self.differences.scheme, point.x, steps, layout.lower, layout.upper)
         grouped = [i for i in missing if i and layout.blocks[i - 1].pattern is not None]
         for members in ([i for i in missing if i not in grouped], grouped):

@@ -1,0 +1,1 @@
+"""SciPy's ``minimize``: its arguments in, and its result out."""

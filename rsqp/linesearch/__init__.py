@@ -1,0 +1,18 @@
+"""Step 4: how far to go. Any object that satisfies `LineSearch` will do."""
+
+from rsqp.linesearch.backtracking import Armijo, Interpolating
+from rsqp.linesearch.corrected import Corrected
+from rsqp.linesearch.extending import Extending
+from rsqp.linesearch.non_monotone import NonMonotone
+from rsqp.linesearch.protocol import Line, LineSearch, Stride
+
+__all__ = [
+    "Armijo",
+    "Corrected",
+    "Extending",
+    "Interpolating",
+    "Line",
+    "LineSearch",
+    "NonMonotone",
+    "Stride",
+]

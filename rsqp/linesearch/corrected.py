@@ -1,0 +1,23 @@
+"""The second-order correction."""
+
+import attrs
+
+from rsqp._validation import satisfies
+from rsqp.linesearch.protocol import Line, LineSearch, Stride
+
+
+@attrs.frozen
+class Corrected:
+    """Bends a rejected full step back to curved constraints, before ``search`` shortens it."""
+
+    search: LineSearch = attrs.field(validator=satisfies(LineSearch))
+
+    @property
+    def decrease(self) -> float:
+        return self.search.decrease
+
+    def __call__(self, line: Line, /) -> Stride | None:
+        target = line.target(1.0, self.decrease)
+        if line.shortest <= 1 and line.merit(1.0) > target >= line.corrected(target):
+            return Stride(1.0, corrected=True)
+        return self.search(line)

@@ -1,0 +1,26 @@
+"""The non-monotone rule of Grippo, Lampariello and Lucidi."""
+
+import attrs
+
+from rsqp._validation import at_least, satisfies
+from rsqp.linesearch.protocol import Line, LineSearch, Stride
+
+
+@attrs.frozen
+class NonMonotone:
+    """Lets ``search`` measure its decrease from the worst of the last few iterates.
+
+    Attributes:
+        memory: How many earlier iterates count. A run remembers ten at most.
+    """
+
+    search: LineSearch = attrs.field(validator=satisfies(LineSearch))
+    memory: int = attrs.field(default=2, validator=at_least(1))
+
+    @property
+    def decrease(self) -> float:
+        return self.search.decrease
+
+    def __call__(self, line: Line, /) -> Stride | None:
+        reference = max((line.reference, *line.history[-self.memory :]))
+        return self.search(attrs.evolve(line, reference=reference))

@@ -1,0 +1,99 @@
+"""How near a state is to a KKT point, measured on the user's own functions.
+
+Each measure is relative to the sizes of the terms that it is made of, so units do not matter.
+"""
+
+import math
+
+import numpy as np
+
+from rsqp._arrays import Vector, largest, read_only
+from rsqp._matrices import row_sizes, scaled
+from rsqp.evaluation.differences import step_sizes
+from rsqp.evaluation.first import variable_sizes
+from rsqp.model import Multipliers
+from rsqp.state import State
+
+
+def is_feasible(state: State, tolerance: float, loosely: bool = False) -> bool:
+    """Whether every row is within tolerance. ``loosely`` allows 100 times it, and for rounding."""
+    excess, frame = state.point.excess, state.frame
+    if largest(excess / frame.row_units) <= (100 * tolerance if loosely else tolerance):
+        return True
+    if not loosely:
+        return False
+    terms = abs(state.derivatives.jacobian) @ np.abs(state.x)
+    rounding = 10 * frame.differences.precision * (terms + np.abs(state.point.rows))
+    units = np.maximum(frame.row_units, np.minimum(terms, 1.0))
+    return bool(np.all(np.abs(excess) <= 100 * tolerance * units + rounding))
+
+
+def user_multipliers(state: State, rows: Vector) -> tuple[Multipliers, Vector]:
+    """Scaled row multipliers in the user's units, with the bound multipliers that suit them best;
+    and the gradient of the Lagrangian that is left."""
+    scaling, model = state.frame.scaling, state.model
+    gradient = model.lagrangian_gradient(rows) / (scaling.variables * scaling.objective)
+    blocked = np.where(gradient > 0, model.step_lower > -1e-12, model.step_upper < 1e-12)
+    rows, bounds = rows * scaling.rows / scaling.objective, 0.0 - gradient * blocked
+    return Multipliers(read_only(rows), read_only(bounds)), gradient + bounds
+
+
+def slackness(state: State, rows: Vector) -> Vector:
+    """Each multiplier times the distance to its limit, in the units of f."""
+    model = state.model
+    gaps = np.where(rows > 0, model.upper - model.values, model.values - model.lower)
+    return np.asarray(np.where(rows, gaps, 0.0) * np.abs(rows) / state.frame.scaling.objective)
+
+
+def is_stationary(state: State, rows: Vector, tolerance: float, stuck: bool, noisy: bool) -> bool:
+    """Whether these scaled row multipliers meet the KKT conditions.
+
+    Args:
+        stuck: Whether no further progress is possible, so that rounding has to be allowed for.
+        noisy: Whether the derivatives are the best that finite differences can give.
+    """
+    multipliers, left = user_multipliers(state, rows)
+    sizes = variable_sizes(state.x, state.frame.layout)
+    gradient, objective = np.abs(state.derivatives.gradient) * sizes, abs(state.objective)
+    left, steepest = np.abs(left) * sizes, largest(gradient)
+    # Where the gradient itself vanishes, the curvature or the value says what is small.
+    first = min(1.0, state.frame.first_sizes.objective)
+    natural = max(state.trail.curvature, steepest, 1e-2 * objective, 1e-5 * first)
+    unit = min(natural, max(1.0, 1e-2 * largest(state.derivatives.gradient)))
+    if not stuck and largest(left) > tolerance * (unit + 10 * steepest):
+        return False
+    forces = (np.abs(multipliers.rows) @ abs(state.derivatives.jacobian)) * sizes
+    allowed = tolerance * (unit + np.minimum(gradient + forces, 10 * steepest))
+    slack = tolerance * max(unit, objective)
+    if stuck:
+        allowed = np.maximum(100 * allowed, tolerance * (natural + np.minimum(forces, 1e3 * steepest)))
+        slack = max(100 * slack, tolerance * natural)
+        differences = state.frame.differences
+        values = objective + np.abs(multipliers.rows) @ np.abs(state.point.rows) + steepest
+        # A decrease below the rounding of f cannot be seen, so neither can a slope below this.
+        allowed += min(math.sqrt(differences.precision * values * natural), 1e-3 * natural) * (
+            noisy or differences.precision > 1e-12
+        )
+        if noisy:
+            allowed += 4 * differences.precision * values * sizes / step_sizes(differences, sizes)
+    return bool(np.all(left <= allowed)) and largest(slackness(state, rows)) <= slack
+
+
+def multiplier_size(state: State, rows: Vector) -> float:
+    """The largest multiplier, with its row and the objective each measured in its own size."""
+    frame = state.frame
+    slope = largest(state.derivatives.gradient * frame.sizes.variables)
+    forces = rows * frame.scaling.rows * frame.first_sizes.rows / frame.scaling.objective
+    if not (top := largest(forces)) > 1e6 * slope:
+        return 0.0
+    # A row that has merely flattened since the start has a large multiplier and a usable gradient.
+    slopes = row_sizes(scaled(state.derivatives.jacobian, np.ones(len(rows)), frame.sizes.variables))
+    now = np.maximum(slopes, np.minimum(frame.first_sizes.rows, 1.0))
+    top = largest(forces / frame.first_sizes.rows * now)
+    return top / max(slope, min(1.0, frame.first_sizes.objective))
+
+
+def kkt_residual(state: State) -> float:
+    """The largest entry of the Lagrangian's gradient or of the slackness, in the user's units."""
+    rows = state.multipliers.rows
+    return max(largest(user_multipliers(state, rows)[1]), largest(slackness(state, rows)))

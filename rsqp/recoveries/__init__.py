@@ -1,0 +1,9 @@
+"""Second thoughts before a verdict stands. Any object that satisfies `Recovery` will do."""
+
+from rsqp.recoveries.differences import CentralDifferences
+from rsqp.recoveries.nudge import Nudge
+from rsqp.recoveries.protocol import Recovery, Restart, Review
+from rsqp.recoveries.rescale import Rescale
+from rsqp.recoveries.saddle import LeaveSaddle
+
+__all__ = ["CentralDifferences", "LeaveSaddle", "Nudge", "Recovery", "Rescale", "Restart", "Review"]

@@ -1,0 +1,41 @@
+"""Other starts near a stationary point of the violation."""
+
+import attrs
+import numpy as np
+
+from rsqp._arrays import clip, generic_vector, read_only
+from rsqp.evaluation.first import variable_sizes
+from rsqp.outcome import Outcome
+from rsqp.recoveries.protocol import Restart, Review
+
+
+def _distances(given: tuple[float, ...]) -> tuple[float, ...]:
+    if not all(0 < distance < np.inf for distance in given):
+        raise ValueError(f"distances must be positive and finite, not {given!r}")
+    return tuple(given)
+
+
+@attrs.frozen
+class Nudge:
+    """Restarts beside an infeasible point, which may be a saddle or a shallow local minimum.
+
+    Attributes:
+        distances: One for each restart, relative to the size of each variable.
+    """
+
+    distances: tuple[float, ...] = attrs.field(default=(0.01, 0.3, 1.0), converter=_distances)
+
+    def __call__(self, review: Review, /) -> Restart | None:
+        state, count = review.state, len(review.earlier("nudge"))
+        layout, violated = state.frame.layout, state.point.excess != 0
+        if review.outcome not in (Outcome.infeasible, Outcome.stalled) or not violated.any():
+            return None
+        if count >= len(self.distances) or layout.linear[violated].all():
+            return None
+        if review.outcome is Outcome.stalled and state.violation < 1e-12:
+            return None
+        move = self.distances[count] * variable_sizes(state.x, layout)
+        move *= generic_vector(len(move), count)
+        x = state.x + move
+        x = np.where((x < layout.lower) | (x > layout.upper), state.x - move, x)
+        return Restart("nudge", read_only(clip(x, layout.lower, layout.upper)))

@@ -1,0 +1,45 @@
+"""What a run found."""
+
+import attrs
+
+from rsqp._arrays import Vector
+from rsqp.evaluation.oracle import Counts
+from rsqp.outcome import Outcome
+from rsqp.state import State
+
+__all__ = ["Outcome", "Result"]
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Result:
+    """A verdict and its point, in the user's units.
+
+    A run that stalls or ends on a limit gives the best point that it saw.
+
+    Attributes:
+        message: What happened, and what to try.
+        multipliers, bound_multipliers: Those of ``f + multipliers @ rows + bound_multipliers @ x``:
+            positive at an upper limit, negative at a lower one.
+        violation: The distance of the rows from their limits, in the violation norm.
+        kkt_residual: The largest entry of that Lagrangian's gradient, or of the slackness.
+        state: The last state, from which `solve` can go on.
+    """
+
+    outcome: Outcome
+    message: str
+    x: Vector
+    objective: float
+    gradient: Vector
+    feasible: bool
+    multipliers: Vector
+    bound_multipliers: Vector
+    violation: float
+    kkt_residual: float
+    iterations: int
+    counts: Counts
+    state: State = attrs.field(repr=False)
+
+    @property
+    def success(self) -> bool:
+        """Whether the outcome is ``optimal``."""
+        return self.outcome is Outcome.optimal

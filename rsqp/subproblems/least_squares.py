@@ -1,0 +1,160 @@
+"""The first subproblem in the l2 norm, with damping and with the constraints' curvature.
+
+The plain one is a Gauss-Newton step in a box. It sends ill-determined variables to the corners,
+and it crawls near a minimum with a large residual. This is a Levenberg-Marquardt step instead,
+with the secant term of Dennis, Gay and Welsch wherever that has predicted better.
+"""
+
+import attrs
+import numpy as np
+
+from rsqp._arrays import Matrix, Vector, clip, largest, read_only
+from rsqp._matrices import diagonal, scaled
+from rsqp.backends.chain import solve_program
+from rsqp.model import Linearisation
+from rsqp.subproblems.first import steepest_descent, with_residuals
+from rsqp.subproblems.protocol import Request
+
+_LARGEST_TERM = 1e12  # the fixed limit on the secant term
+
+
+@attrs.frozen(eq=False)
+class Fit:
+    """What is carried from one first subproblem to the next.
+
+    Attributes:
+        columns: A fading maximum of the columns' lengths, which shapes the damping.
+        term: The estimate of the rows' Hessians, weighted by their excess.
+        trusted: Whether the term improved the prediction of the last step.
+    """
+
+    jacobian: Matrix
+    excess: Vector
+    columns: Vector
+    term: Matrix
+    trusted: bool
+
+
+def damped_step(
+    request: Request, weights: Vector | float, last: Fit | None
+) -> tuple[Vector, Fit | None]:
+    """A step that lowers the linearised violation, not yet cut to the ball."""
+    model, radius = _weighted(request.model, weights), request.radii.first
+    excess = model.values - clip(model.values, model.lower, model.upper)
+    if model.sparse:
+        damping = np.full(len(model.gradient), 1e-8 * min(1.0, largest(excess)) + 1e-14)
+        return _by_program(request, model, excess, diagonal(damping, True)), None
+
+    fit = _learn(model, excess, last, request.last_step)
+    rows, slope = (excess != 0) | (model.lower == model.upper), excess.dot(model.jacobian)
+    free = np.where(slope < 0, model.step_upper > 0, model.step_lower < 0)
+    if not np.count_nonzero(slope * free):
+        return np.zeros(len(slope)), fit
+    units = fit.columns[free]
+    matrix = model.jacobian[rows][:, free] / units
+    try:
+        if fit.trusted:
+            term = fit.term[free][:, free] / units / units[:, None]
+            values, vectors = np.linalg.eigh(matrix.T.dot(matrix) + term)
+            values, pull = np.abs(values), (slope[free] / units).dot(vectors)
+        else:
+            left, values, vectors = np.linalg.svd(matrix, full_matrices=False)
+            values, pull, vectors = values**2, values * excess[rows].dot(left), vectors.T
+    except np.linalg.LinAlgError:
+        return steepest_descent(model, request.step_norm, radius), None
+    step = np.zeros(len(slope))
+    least = (1e-15 if fit.trusted else 1e-26) * largest(values) + 1e-200
+    step[free], damping = _within(radius, values, pull, vectors / units[:, None], least)
+
+    reached = model.values + model.jacobian.dot(step)
+    crossed = ((reached < model.lower) | (reached > model.upper)) & ~rows
+    overdone = (model.lower < model.upper) & ((reached - model.values + excess) * excess < 0)
+    outside = (step < model.step_lower) | (step > model.step_upper)
+    if crossed.any() or overdone.any() or outside.any():
+        hessian = np.diag(max(damping, 1e-11 * largest(values)) * fit.columns**2)
+        if fit.trusted:
+            values, vectors = np.linalg.eigh(fit.term)
+            hessian += (vectors * np.maximum(values, 0)).dot(vectors.T)
+        return _by_program(request, model, excess, hessian), fit
+    change = (reached - model.values)[rows]
+    # Negative curvature can carry the step beyond where the linear model falls at all.
+    return step * min(1.0, -1.8 * slope.dot(step) / (change.dot(change) or 1.0)), fit
+
+
+def _within(
+    radius: float, values: Vector, pull: Vector, vectors: Matrix, damping: float
+) -> tuple[Vector, float]:
+    """The step of least damping whose largest entry is about ``radius`` or less."""
+    step = -vectors.dot(pull / (values + damping))
+    if largest(step) <= radius:
+        return step, damping
+    enough = largest(np.abs(vectors).dot(np.abs(pull))) / radius
+    for _ in range(2):  # a coarse grid, then a fine one
+        grid = damping * (enough / damping) ** (np.arange(1, 17) / 16)
+        steps = -vectors.dot(pull[:, None] / (values[:, None] + grid))
+        fits = np.abs(steps).max(axis=0) <= radius
+        first = int(fits.argmax()) if fits.any() else 15
+        damping, enough = grid[first - 1] if first else damping, grid[first]
+    return steps[:, first], enough
+
+
+def _by_program(request: Request, model: Linearisation, excess: Vector, hessian: Matrix) -> Vector:
+    """The same minimisation as a QP, which finds out which limits bind."""
+    size, unit, radius = len(model.gradient), largest(excess), request.radii.first
+    rows = np.arange(len(excess))
+    if model.sparse:
+        whole = diagonal(np.append(hessian.data, np.ones(len(rows))), True)
+    else:
+        if len(rows) > 2 * size:  # a residual for every row would make the QP large
+            rows = _likely_rows(request, model, excess)
+        whole = np.eye(size + len(rows))
+        whole[:size, :size] = hessian
+    guess = np.append(np.zeros(size + len(rows)), excess / unit)
+    solution = solve_program(with_residuals(model, whole, rows, radius, unit), guess)
+    if solution is None:
+        return steepest_descent(model, request.step_norm, radius)
+    return unit * solution.x[:size]
+
+
+def _likely_rows(request: Request, model: Linearisation, excess: Vector) -> Matrix:
+    """The rows that may end up violated: those that are, and those nearest to it."""
+    room = np.minimum(model.upper - model.values, model.values - model.lower)
+    count = np.count_nonzero(room <= 0) + len(model.gradient)
+    return np.sort(np.argsort(room, kind="stable")[:count])
+
+
+def _learn(model: Linearisation, excess: Vector, last: Fit | None, step: Vector | None) -> Fit:
+    jacobian = model.jacobian
+    columns = np.sqrt(np.add.reduce(jacobian * jacobian))
+    columns = np.maximum(columns, 1e-6 * largest(columns) + 1e-100)
+    if last is None or step is None:
+        term, trusted = np.zeros((len(columns),) * 2), False
+    else:
+        columns = np.maximum(columns, 0.9 * last.columns)
+        term, now, before = last.term, excess.dot(excess), last.excess.dot(last.excess)
+        predicted = (last.excess + last.jacobian.dot(step)) * ((excess != 0) | (last.excess != 0))
+        miss, bend = now - predicted.dot(predicted), step.dot(term).dot(step)
+        trusted = bool(abs(miss - bend) < 0.7 * abs(miss) and now > 0.8 * before)
+        wanted = excess.dot(jacobian - last.jacobian)
+        change = excess.dot(jacobian) - last.excess.dot(last.jacobian)
+        if abs(bend) > abs(seen := step.dot(wanted)):
+            term = term * abs(seen / bend)
+        if (rise := change.dot(step)) > 1e-100:
+            error, along = wanted - term.dot(step), change / rise
+            half = np.outer(error - error.dot(step) / 2 * along, along)
+            if largest(half.ravel()) + largest(term.ravel()) < _LARGEST_TERM:
+                term = term + half + half.T
+    return Fit(jacobian, read_only(excess), read_only(columns), read_only(term), trusted)
+
+
+def _weighted(model: Linearisation, weights: Vector | float) -> Linearisation:
+    if isinstance(weights, float):
+        return model
+    weights = weights / largest(weights)
+    return attrs.evolve(
+        model,
+        values=model.values * weights,
+        jacobian=scaled(model.jacobian, weights, np.ones(len(model.gradient))),
+        lower=model.lower * weights,
+        upper=model.upper * weights,
+    )
