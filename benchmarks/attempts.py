@@ -1,0 +1,73 @@
+"""One process an attempt, so that a crash or a time-out costs only that attempt."""
+
+import multiprocessing
+import os
+import signal
+import time
+import warnings
+import zlib
+from collections.abc import Iterator
+from multiprocessing.connection import Connection, wait
+
+import numpy as np
+
+from benchmarks import judge
+from benchmarks.cutest import Problem
+from benchmarks.judge import Row
+from benchmarks.solvers import DENSE_ONLY, SOLVERS
+
+SPARSE_FROM = 101  # variables from which derivatives are handed over as sparse matrices
+
+
+def run_all(pairs: list[tuple[str, str]], jobs: int, seconds: int, shake: int) -> Iterator[Row]:
+    """A row for each pair of problem and solver, as it finishes."""
+    waiting, running, context = pairs[::-1], {}, multiprocessing.get_context("fork")
+    while waiting or running:
+        while waiting and len(running) < jobs:
+            label, solver = waiting.pop()
+            ours, theirs = context.Pipe(duplex=False)
+            process = context.Process(target=_child, args=(theirs, label, solver, seconds, shake))
+            process.start()
+            theirs.close()
+            running[ours] = (process, label, solver)
+        for pipe in wait(list(running)):
+            process, label, solver = running.pop(pipe)
+            try:
+                row = pipe.recv()
+            except EOFError:
+                process.join()
+                row = {"claim": "timeout" if process.exitcode == -signal.SIGALRM else "error"}
+            process.join()
+            yield {"problem": label, "solver": solver} | row
+
+
+def _child(pipe: Connection, label: str, solver: str, seconds: int, shake: int) -> None:
+    for stream in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+    warnings.simplefilter("ignore")
+    try:
+        pipe.send(_attempt(label, solver, seconds, shake))
+    except Exception as error:
+        pipe.send({"claim": "error", "error": repr(error)[:200]})
+
+
+def _attempt(label: str, solver: str, limit: int, shake: int) -> Row:
+    p = Problem(label, sparse_from=np.inf if solver in DENSE_ONLY else SPARSE_FROM)
+    if shake:
+        rng = np.random.default_rng([zlib.crc32(label.encode()), shake])
+        p.x0 = np.clip(p.x0 + rng.normal(size=p.n) * np.maximum(1, np.abs(p.x0)), p.xl, p.xu)
+    run = SOLVERS[solver](p)
+    signal.alarm(limit)
+    start = time.perf_counter()
+    answer = run()
+    seconds = time.perf_counter() - start
+    if seconds < 0.2:  # a fresh process pays for first use, so time a short run again
+        start = time.perf_counter()
+        run()
+        seconds = min(seconds, time.perf_counter() - start)
+    signal.alarm(0)
+    row = answer._asdict() | judge.measure(p, answer.x) | {"seconds": seconds}
+    del row["x"]
+    if answer.claim == "infeasible" and judge.improvable(p, answer.x):
+        row["claim"] = "unproved"
+    return {k: v.item() if isinstance(v, np.generic) else v for k, v in row.items()}

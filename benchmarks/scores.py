@@ -1,0 +1,72 @@
+"""From attempts to counts and ratios. README.md explains the columns."""
+
+import csv
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import judge
+from benchmarks.judge import Row
+
+BEST_KNOWN = Path(__file__).with_name("best_known.csv")
+
+
+def load(files: Iterable[Path]) -> dict[tuple[str, str], Row]:
+    """Saved attempts by problem and solver. Of two for one pair, the later holds."""
+    rows = (json.loads(line) for file in files for line in file.read_text().splitlines())
+    return {(row["problem"], row["solver"]): row for row in rows}
+
+
+def best_known(rows: Iterable[Row], more: Iterable[Path] = ()) -> dict[str, float]:
+    """The least feasible objective a problem. Only a tightly feasible point lowers a record."""
+    recorded = {
+        line["problem"]: float(line["f"])
+        for file in (BEST_KNOWN, *more)
+        for line in csv.DictReader(file.read_text().splitlines())
+    }
+    best = dict(recorded)
+    for row in rows:
+        allowed = 1e-12 if row["problem"] in recorded else judge.FEASIBLE
+        if row.get("violation", np.inf) <= allowed and np.isfinite(row["f"]):
+            best[row["problem"]] = min(row["f"], best.get(row["problem"], np.inf))
+    return best
+
+
+def wins(rows: Iterable[Row], best: dict[str, float], solver: str) -> dict[str, Row]:
+    """The solver's attempts that solved their problem, by problem."""
+    own = (row for row in rows if row["solver"] == solver)
+    return {row["problem"]: row for row in own if judge.solved(row, best.get(row["problem"]))}
+
+
+def score(rows: list[Row], best: dict[str, float], solver: str, against: str) -> dict[str, float]:
+    """One line of the table. Its ratios are to the solver ``against``."""
+    own = {row["problem"]: row for row in rows if row["solver"] == solver}
+    ours, theirs = wins(rows, best, solver), wins(rows, best, against)
+
+    def ratio(field: str) -> float:
+        pairs = ((ours[k][field], theirs[k][field]) for k in ours if k in theirs)
+        logs = [np.log(a / b) for a, b in pairs if a and b]
+        return round(float(np.exp(np.mean(logs))), 2) if logs else np.nan
+
+    return {
+        "feasible": sum(k in best for k in own),
+        "solved": len(ours),
+        "infeasible": sum(k not in best for k in own),
+        "diagnosed": sum(k not in best and r["claim"] == "infeasible" for k, r in own.items()),
+        "unproved": sum(r["claim"] == "unproved" for r in own.values()),
+        "false_success": sum(judge.false_success(r, best.get(k)) for k, r in own.items()),
+        "unclaimed": sum(r["claim"] != "optimal" for r in ours.values()),
+        "errors": sum(r["claim"] == "error" for r in own.values()),
+        "timeouts": sum(r["claim"] == "timeout" for r in own.values()),
+        "time": ratio("seconds"),
+        "values": ratio("values"),
+        "gradients": ratio("gradients"),
+    }
+
+
+def is_miss(row: Row, best: dict[str, float]) -> bool:
+    """Whether a feasible problem was left unsolved, or an infeasible one undiagnosed."""
+    known = best.get(row["problem"])
+    return row["claim"] != "infeasible" if known is None else not judge.solved(row, known)

@@ -1,0 +1,166 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pytest
+
+import rsqp
+from benchmarks import cones, control, cutest, judge, profiles, scores, tables
+from benchmarks.solvers import SOLVERS
+from benchmarks.variants import ABLATIONS, VARIANTS
+
+ROOT = Path(__file__).parents[1]
+HS71 = np.array([1.0, 4.742999637, 3.821149984, 1.379408293])
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("traced")
+
+
+@pytest.fixture
+def hs71(cache, monkeypatch):
+    monkeypatch.setattr(cutest, "CACHE", cache)
+    return cutest.Problem("HS71")
+
+
+def run(cache, *arguments):
+    return subprocess.run(
+        [sys.executable, "-m", "benchmarks.run", *map(str, arguments)],
+        cwd=ROOT,
+        env=os.environ | {"CUTEST_CACHE": str(cache)},
+        capture_output=True,
+        text=True,
+    )
+
+
+def call(script, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [script.__name__, *map(str, arguments)])
+    script.main()
+
+
+def test_a_traced_problem_has_the_published_functions(hs71):
+    x = np.array([1.5, 2.0, 3.0, 4.0])
+    assert hs71.f(x) == pytest.approx(x[0] * x[3] * x[:3].sum() + x[2])
+    assert sorted(hs71.c(x)) == pytest.approx(sorted([x.prod() - 25, x @ x - 40]))
+    assert hs71.grad(x) == pytest.approx([32, 6, 7, 9.75])
+
+
+def test_the_judge_tells_a_solution_from_a_false_claim(hs71):
+    def verdicts(x):
+        row = judge.measure(hs71, np.array(x)) | {"claim": "optimal"}
+        return judge.solved(row, 17.0140173), judge.false_success(row, 17.0140173)
+
+    assert verdicts(HS71) == (True, False)
+    assert verdicts(hs71.x0) == (False, True)  # infeasible
+    assert verdicts([3, 3, 3, 13**0.5]) == (False, True)  # feasible, but not stationary
+    assert judge.improvable(hs71, HS71 * 1.001)
+
+
+@pytest.mark.parametrize("name", [n for n in SOLVERS if n.startswith("rsqp:") or ":" not in n])
+def test_every_solver_solves_an_ordinary_problem(hs71, name):
+    answer = SOLVERS[name](hs71)()
+    assert answer.claim == "optimal"
+    assert answer.x == pytest.approx(HS71, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ABLATIONS)
+def test_each_ablation_changes_one_part(name):
+    ours, default = (attrs.asdict(s, recurse=False) for s in (VARIANTS[name](2, 4), rsqp.Solver()))
+    assert sum(ours[field] != default[field] for field in default) == 1
+
+
+def test_a_run_is_saved_and_loaded(cache, tmp_path):
+    saved, common = (
+        tmp_path / "run.jsonl",
+        ["HS71", "BURKEHAN", "--solvers", "rsqp,slsqp", "--json"],
+    )
+    first = run(cache, *common, "--jobs", 1, "--save", saved)
+    table = json.loads(first.stdout)
+    assert [table["rsqp"][k] for k in ("solved", "diagnosed", "errors")] == [1, 1, 0]
+    assert [table["slsqp"][k] for k in ("solved", "diagnosed", "time")] == [1, 0, 1]
+    miss, again = run(cache, *common, "--load", saved, "--misses", "slsqp").stdout.splitlines()
+    assert miss.startswith("problem=BURKEHAN claim=none")
+    assert json.loads(again) == table
+
+
+def test_an_unknown_problem_is_named(cache):
+    refused = run(cache, "HS71", "smal.txt")
+    assert refused.returncode == 2
+    assert "smal.txt is neither a file nor a CUTEst problem" in refused.stderr
+
+
+def attempt(problem, solver, seconds):
+    counts = dict.fromkeys(("values", "gradients", "iterations"), 10)
+    found = {"claim": "optimal", "f": 1.0, "violation": 0.0, "slope": 0.0, "seconds": seconds}
+    return {"problem": problem, "solver": solver} | (
+        found | counts if seconds else {"claim": "timeout"}
+    )
+
+
+ROWS = [
+    attempt(problem, solver, seconds)
+    for solver, times in {"quick": [1.0, 1.0, None], "slow": [2.0, 8.0, 1.0]}.items()
+    for problem, seconds in zip("ABC", times, strict=True)
+]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    path = tmp_path / "saved.jsonl"
+    path.write_text("".join(f"{json.dumps(row)}\n" for row in ROWS))
+    return path
+
+
+def test_a_loosely_feasible_point_does_not_lower_a_record():
+    row = {"problem": "AIRCRFTA", "f": -1.0}
+    assert scores.best_known([row | {"violation": 1e-8}])["AIRCRFTA"] == 0
+    assert scores.best_known([row | {"violation": 0.0}])["AIRCRFTA"] == -1
+
+
+def test_the_markdown_table(saved, monkeypatch, capsys):
+    call(tables, monkeypatch, saved, "--columns", "solved,timeouts,time")
+    assert capsys.readouterr().out.splitlines() == [
+        "| solver | solved of 3 | timeouts | time |",
+        "| --- | --- | --- | --- |",
+        "| `quick` | 2 | 1 | 0.25 |",
+        "| `slow` | 3 | 0 | 1.0 |",
+    ]
+
+
+def test_solvers_are_compared_only_on_the_same_problems(saved, monkeypatch, capsys):
+    saved.write_text("".join(saved.read_text().splitlines(keepends=True)[1:]))
+    with pytest.raises(SystemExit):
+        call(tables, monkeypatch, saved)
+    assert "quick has no attempt at A" in capsys.readouterr().err
+
+
+def test_profiles(saved, monkeypatch):
+    assert profiles.ratios(ROWS, ["quick", "slow"], "seconds").tolist() == [
+        [1, 1, np.inf],
+        [2, 8, 1],
+    ]
+    slow = profiles.draw(ROWS, ["quick", "slow"], ["seconds"]).axes[0].lines[1]
+    assert slow.get_xydata()[:3] == pytest.approx(np.array([[1, 100 / 3], [2, 200 / 3], [8, 100]]))
+    call(profiles, monkeypatch, saved, "--output", saved.with_suffix(".png"))
+    assert saved.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_both_solvers_find_the_same_control_and_gain_from_a_warm_start():
+    ours, theirs = control.with_rsqp(300), control.with_ipopt(300)
+    for cold, warm in (ours, theirs):
+        assert cold.solved and warm.solved
+        assert warm.iterations < cold.iterations
+    assert [run.objective for run in ours] == pytest.approx([run.objective for run in theirs], 1e-5)
+
+
+def test_the_cone_benchmark_keeps_its_ball_binding(monkeypatch, capsys):
+    call(cones, monkeypatch, "--repeats", 1, "--iterations", 3)
+    assert [line.split(" | ")[0] for line in capsys.readouterr().out.splitlines()[2:]] == [
+        "| step",
+        "| step and violation",
+    ]
