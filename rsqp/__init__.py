@@ -13,9 +13,11 @@ from rsqp import (
     subproblems,
 )
 from rsqp.beginning import init
+from rsqp.conflict import Conflict, Limit
+from rsqp.derivative_check import WrongDerivative, check_derivatives
 from rsqp.driver import iterate, solve
 from rsqp.evaluation.differences import Differences
-from rsqp.interfaces.scipy.minimize import minimize
+from rsqp.interfaces.scipy.minimize import minimize, scipy_method
 from rsqp.iteration import step
 from rsqp.outcome import Outcome
 from rsqp.problem import Constraint, Problem
@@ -24,14 +26,18 @@ from rsqp.solver import Solver
 from rsqp.state import Info, State
 
 __all__ = [
+    "Conflict",
     "Constraint",
     "Differences",
     "Info",
+    "Limit",
     "Outcome",
     "Problem",
     "Result",
     "Solver",
     "State",
+    "WrongDerivative",
+    "check_derivatives",
     "hessians",
     "init",
     "iterate",
@@ -43,6 +49,7 @@ __all__ = [
     "radius",
     "recoveries",
     "scaling",
+    "scipy_method",
     "solve",
     "step",
     "stopping",

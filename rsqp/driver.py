@@ -6,24 +6,29 @@ from typing import Any
 
 from rsqp._validation import check_callable, check_count, check_number
 from rsqp.beginning import init
+from rsqp.display import HEADER, describe, table_row
 from rsqp.ending import better_of, standing
+from rsqp.evaluation.caller import quietly, user_call
 from rsqp.iteration import step
 from rsqp.outcome import Outcome
-from rsqp.problem import Problem
+from rsqp.problem import Problem, blocks_of
 from rsqp.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
 from rsqp.summary import summarise
 
+_quiet_step = quietly(step)
+
 
 def iterate(problem: Problem, solver: Solver, start: Any) -> Iterator[tuple[State, Info]]:
     """Each state after ``start``, which is a point or a state, until one has an outcome."""
-    state = start if isinstance(start, State) else init(problem, solver, start)
+    state = start if isinstance(start, State) else quietly(init)(problem, solver, start)
     while state.outcome is None:
-        state, info = step(problem, solver, state)
+        state, info = _quiet_step(problem, solver, state)
         yield state, info
 
 
+@quietly
 def solve(
     problem: Problem,
     solver: Solver,
@@ -54,7 +59,11 @@ def solve(
         start = init(problem, solver, start, warm_start=warm_start, multipliers=multipliers)
     elif warm_start is not None or multipliers is not None:
         raise ValueError("warm_start and multipliers need a point as start, not a state")
+    else:
+        _check_resumable(problem, solver, start)
 
+    if display:
+        print(HEADER, table_row(solver.violation_norm, start, Info()), sep="\n", flush=True)
     state, best, outcome = start, _Best(solver, start), start.outcome
     while outcome is None:
         if state.iteration - start.iteration >= max_iterations:
@@ -65,19 +74,48 @@ def solve(
             before, (state, info) = state, step(problem, solver, state)
             outcome = state.outcome
             best.offer(state)
-            if callback is not None and state.iteration > before.iteration:
-                try:
-                    callback(state, info)
-                except StopIteration:
-                    outcome = Outcome.stopped
+            if state.iteration == before.iteration:
+                continue  # a verdict, with no step to show
+            if display:
+                print(table_row(solver.violation_norm, state, info), flush=True)
+            if callback is not None and _asks_to_stop(callback, state, info):
+                outcome = Outcome.stopped
 
-    reported = state
-    if outcome in (Outcome.iteration_limit, Outcome.time_limit, Outcome.stalled):
-        reported = best.state()
-        if (kept := better_of(solver, reported)).outcome not in (None, Outcome.stalled):
-            reported, outcome = kept, kept.outcome or outcome  # the limit cut off a second thought
+    outcome, reported = _verdict(solver, outcome, state, best)
     feasible = outcome is Outcome.optimal or not standing(solver, reported)[0]
-    return summarise(problem, solver, outcome, reported, state, feasible)
+    result = summarise(problem, solver, outcome, reported, state, feasible)
+    if display:
+        print(describe(result), flush=True)
+    return result
+
+
+def _check_resumable(problem: Problem, solver: Solver, state: State) -> None:
+    for name, value, kind in (("problem", problem, Problem), ("solver", solver, Solver)):
+        if not isinstance(value, kind):
+            raise TypeError(f"{name} must be an rsqp.{kind.__name__}, not {value!r:.80}")
+    if list(blocks_of(problem)) != [block.label for block in state.frame.layout.blocks]:
+        raise ValueError("start is the state of a problem with other constraints")
+
+
+def _asks_to_stop(callback: Callable[[State, Info], Any], state: State, info: Info) -> bool:
+    try:
+        user_call()(callback, state, info)
+    except StopIteration:
+        return True
+    return False
+
+
+def _verdict(solver: Solver, outcome: Outcome, last: State, best: "_Best") -> tuple[Outcome, State]:
+    """The outcome and the state to report, in view of the whole run."""
+    if outcome is Outcome.infeasible and not standing(solver, best.state())[0]:
+        return Outcome.stalled, best.state()  # the run has been at a feasible point
+    if outcome not in (Outcome.iteration_limit, Outcome.time_limit, Outcome.stalled):
+        return outcome, last
+    reported = best.state()
+    kept = better_of(solver, reported)
+    if kept.outcome is None or kept.outcome is Outcome.stalled:
+        return outcome, reported
+    return kept.outcome, kept  # the limit cut off only a second thought
 
 
 class _Best:

@@ -3,6 +3,8 @@
 import attrs
 
 from rsqp._arrays import Vector
+from rsqp.conflict import Conflict
+from rsqp.derivative_check import WrongDerivative
 from rsqp.evaluation.oracle import Counts
 from rsqp.outcome import Outcome
 from rsqp.state import State
@@ -10,7 +12,7 @@ from rsqp.state import State
 __all__ = ["Outcome", "Result"]
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, repr=False)
 class Result:
     """A verdict and its point, in the user's units.
 
@@ -23,6 +25,8 @@ class Result:
         violation: The distance of the rows from their limits, in the violation norm.
         kkt_residual: The largest entry of that Lagrangian's gradient, or of the slackness.
         state: The last state, from which `solve` can go on.
+        conflict: For an infeasible result, the rows and bounds that cannot hold together.
+        wrong_derivatives: For a stalled one, the entries that finite differences contradict at x.
     """
 
     outcome: Outcome
@@ -37,7 +41,15 @@ class Result:
     kkt_residual: float
     iterations: int
     counts: Counts
-    state: State = attrs.field(repr=False)
+    state: State
+    conflict: Conflict | None = None
+    wrong_derivatives: tuple[WrongDerivative, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.outcome}: objective {self.objective:.10g}, "
+            f"violation {self.violation:.3g}, iterations {self.iterations}>"
+        )
 
     @property
     def success(self) -> bool:

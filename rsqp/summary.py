@@ -1,31 +1,62 @@
 """From the states of a run to its result."""
 
+from rsqp import messages
+from rsqp._arrays import largest
+from rsqp.conflict import find_conflict
+from rsqp.derivative_check import WrongDerivative, wrong_first_derivatives
+from rsqp.evaluation.oracle import Oracle
+from rsqp.norms import Norm
 from rsqp.norms.distance import distance
-from rsqp.optimality import kkt_residual, user_multipliers
+from rsqp.optimality import slackness, user_multipliers
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
 from rsqp.result import Result
 from rsqp.solver import Solver
 from rsqp.state import State
 
+_REPORTED = 5  # wrong derivatives
+
 
 def summarise(
     problem: Problem, solver: Solver, outcome: Outcome, best: State, last: State, feasible: bool
 ) -> Result:
     """The result that reports the point of ``best``, for a run that ended at ``last``."""
-    multipliers, layout = user_multipliers(best, best.multipliers.rows)[0], best.frame.layout
+    violation, counts, conflict = user_violation(solver.violation_norm, best), last.counts, None
+    wrong: tuple[WrongDerivative, ...] = ()
+    if outcome is Outcome.optimal:
+        message = messages.OPTIMAL
+    elif outcome is Outcome.infeasible:
+        conflict = find_conflict(problem, solver.violation_norm, best)
+        message = messages.infeasible(conflict, violation)
+    elif outcome is Outcome.stalled:
+        oracle = Oracle(problem, best.frame.layout, best.frame.differences, counts)
+        wrong = wrong_first_derivatives(oracle, best.point, best.derivatives, _REPORTED)
+        message, counts = messages.stalled(problem, best, feasible, wrong), oracle.counts
+    else:
+        message = messages.other(problem, best, feasible, outcome)
+    multipliers, unbalanced = user_multipliers(best, best.multipliers.rows)
     return Result(
         outcome=outcome,
-        message=str(outcome),
+        message=message,
         x=best.x,
         objective=best.objective,
         gradient=best.derivatives.gradient,
         feasible=feasible,
         multipliers=multipliers.rows,
         bound_multipliers=multipliers.bounds,
-        violation=distance(solver.violation_norm, best.point.rows, layout.row_lower, layout.row_upper),
-        kkt_residual=kkt_residual(best),
+        violation=violation,
+        kkt_residual=max(largest(unbalanced), largest(slackness(best, best.multipliers.rows))),
         iterations=last.iteration,
-        counts=last.counts,
+        counts=counts,
         state=last,
+        conflict=conflict,
+        wrong_derivatives=wrong,
     )
+
+
+def user_violation(norm: Norm, state: State) -> float:
+    """The distance of the rows from their limits, in the user's units."""
+    if norm.absolute:
+        return norm(state.point.excess)
+    layout = state.frame.layout
+    return distance(norm, state.point.rows, layout.row_lower, layout.row_upper)

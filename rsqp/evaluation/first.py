@@ -7,6 +7,7 @@ import numpy as np
 
 from rsqp._arrays import Matrix, Vector, clip, generic_vector, read_only
 from rsqp._matrices import DENSE_LIMIT, all_finite, check_fits, entries, is_dense, to_path
+from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.differences import Differences, towards_room
 from rsqp.evaluation.layout import Layout, lay_out, starting_point
 from rsqp.evaluation.oracle import Counts, Derivatives, Oracle, Point, make_point
@@ -27,11 +28,12 @@ def evaluate_start(
 ) -> tuple[Oracle, Point, Derivatives]:
     """An oracle that knows the layout, and the values and derivatives at the start."""
     x, lower, upper = starting_point(problem, x0)
-    values = {"the objective": problem.objective(x.copy())}
+    call = user_call()
+    values = {"the objective": call(problem.objective, x.copy())}
     objective = as_number(values["the objective"], "the objective")
     parts = {}
     for label, block in blocks_of(problem).items():
-        values[label] = block.function(x.copy())
+        values[label] = call(block.function, x.copy())
         parts[label] = as_vector(values[label], label)
     for label, part in {"the objective": np.array([objective]), **parts}.items():
         if not all_finite(part):

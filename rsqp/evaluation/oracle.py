@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from rsqp._arrays import Matrix, Vector, clip, read_only
 from rsqp._matrices import all_finite, entries, stacked, to_path
 from rsqp.evaluation import differences as fd
+from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
 from rsqp.problem import Function, Problem, blocks_of
@@ -77,7 +78,7 @@ class Oracle:
         workers: fd.Map | None = None,
     ) -> None:
         self.problem, self.layout, self.differences = problem, layout, differences
-        self._map = workers or map
+        self._map, self._call = workers or map, user_call()
         self._blocks = list(zip(layout.blocks, blocks_of(problem).values(), strict=True))
         self._values, self._gradients = counts.values, counts.gradients
         self._hessians = counts.hessians
@@ -89,8 +90,10 @@ class Oracle:
     def point(self, x: Vector) -> Point | None:
         """The values at x, or None if one of them is not finite."""
         self._values += 1
-        objective = as_number(self.problem.objective(x.copy()), "the objective")
-        parts = [as_vector(c.function(x.copy()), b.label, b.size) for b, c in self._blocks]
+        objective = as_number(self._call(self.problem.objective, x.copy()), "the objective")
+        parts = [
+            as_vector(self._call(c.function, x.copy()), b.label, b.size) for b, c in self._blocks
+        ]
         rows = parts[0] if len(parts) == 1 else np.concatenate([*parts, ()])
         if not (math.isfinite(objective) and all_finite(rows)):
             return None
@@ -117,12 +120,16 @@ class Oracle:
         self._gradients += 1
         found: list[Any] = [None]
         if self.problem.gradient is not None:
-            found[0] = as_vector(self.problem.gradient(x.copy()), "the gradient (jac)", len(x))
+            found[0] = as_vector(
+                self._call(self.problem.gradient, x.copy()), "the gradient (jac)", len(x)
+            )
         for block, constraint in self._blocks:
             matrix = block.constant_jacobian
             if matrix is None and constraint.jacobian is not None:
                 name = f"the jacobian (jac) of {block.label}"
-                matrix = as_matrix(constraint.jacobian(x.copy()), name, (block.size, len(x)))
+                matrix = as_matrix(
+                    self._call(constraint.jacobian, x.copy()), name, (block.size, len(x))
+                )
             found.append(matrix)
         if missing := [i for i, matrix in enumerate(found) if matrix is None]:
             assert point is not None
@@ -173,14 +180,14 @@ class Oracle:
         self._hessians += 1
         problem, size, sparse = self.problem, len(x), self.layout.sparse
         if problem.lagrangian_hessian is not None:
-            given = problem.lagrangian_hessian(x.copy(), multipliers.copy())
+            given = self._call(problem.lagrangian_hessian, x.copy(), multipliers.copy())
             terms = [as_hessian(given, "lagrangian_hessian", size)]
         else:
             assert problem.hessian is not None
-            terms = [as_hessian(problem.hessian(x.copy()), "the hessian (hess)", size)]
+            terms = [as_hessian(self._call(problem.hessian, x.copy()), "the hessian (hess)", size)]
             for block, constraint in self._blocks:
                 if constraint.hessian is not None and constraint.linear is not True:
-                    given = constraint.hessian(x.copy(), multipliers[block.rows].copy())
+                    given = self._call(constraint.hessian, x.copy(), multipliers[block.rows].copy())
                     terms.append(as_hessian(given, f"the hessian (hess) of {block.label}", size))
         if not any(isinstance(term, LinearOperator) for term in terms):
             terms = [to_path(term, sparse) for term in terms]

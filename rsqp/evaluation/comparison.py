@@ -1,0 +1,93 @@
+"""Finds the wrong entries of a Jacobian with few evaluations, however large it is.
+
+A difference along one direction tests a whole group of columns, and a group that fails is halved.
+"""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from rsqp._arrays import Indices, Mask, Matrix, Vector, clip, generic_vector
+from rsqp.evaluation.layout import Layout
+
+_GROUPS = 16  # at first; in a larger group the other columns' rounding hides more
+_TESTS = 50  # the most for each entry asked for, which is enough to halve any group
+_WRONG = 1e-5  # a smaller relative error is not worth a report
+
+
+@attrs.frozen(eq=False)
+class Comparison:
+    """``matrix`` claims to be the Jacobian at x of ``function``, whose value there is ``base``.
+
+    Attributes:
+        function: Returns None where it is not finite.
+        precision: The relative error of its values.
+    """
+
+    function: Callable[[Vector], Vector | None]
+    x: Vector
+    base: Vector
+    matrix: Matrix
+    layout: Layout
+    precision: float
+
+    def wrong_entries(self, rows: Mask, most: int) -> list[tuple[int, int, float, float]]:
+        """The row, the column, the claim and the estimate of up to ``most`` entries in ``rows``."""
+        steps = self._steps()
+        free = np.flatnonzero(steps)
+        terms = np.abs(self.base)
+        if not isinstance(self.matrix, LinearOperator):
+            terms = terms + np.nan_to_num(abs(self.matrix) @ np.abs(self.x), posinf=0.0)
+        rounding = 30 * self.precision * terms
+        pending = [(group, rows) for group in np.array_split(free, _GROUPS)[::-1] if len(group)]
+        found: list[tuple[int, int, float, float]] = []
+        for _ in range(_GROUPS + _TESTS * most):
+            if not pending or len(found) >= most:
+                break
+            group, suspects = pending.pop()
+            wrong, claimed, seen = self._along(steps, group, rounding)
+            if not (suspects := suspects & wrong).any():
+                continue
+            if len(group) > 1:
+                pending += [(half, suspects) for half in np.array_split(group, 2)[::-1]]
+                continue
+            # Noise in the values does not repeat itself at another step length.
+            again = self._along(steps / 3, group, rounding)[2] * 3
+            suspects &= ~(np.abs(again - seen) >= 0.1 * np.abs(claimed - seen)) & np.isfinite(again)
+            j = int(group[0])
+            found += [
+                (i, j, float(claimed[i] / steps[j]) + 0.0, float(seen[i] / steps[j]) + 0.0)
+                for i in np.flatnonzero(suspects)[:most].tolist()
+            ]
+        return sorted(found)[:most]
+
+    def _steps(self) -> Vector:
+        """Steps of unequal lengths, so that errors do not cancel, with room for four of each."""
+        x, layout = self.x, self.layout
+        above, below = layout.upper - x, x - layout.lower
+        wanted = self.precision ** (1 / 3) * np.maximum(np.abs(x), layout.floors)
+        steps = np.minimum(wanted, np.maximum(above, below) / 4) * np.abs(generic_vector(len(x)))
+        return np.asarray(x + np.where(above >= below, steps, -steps) - x)
+
+    def _along(
+        self, steps: Vector, group: Indices, rounding: Vector
+    ) -> tuple[Mask, Vector, Vector]:
+        """For a step in these columns: which rows disagree, the claimed and the measured change."""
+        step = np.zeros(len(steps))
+        step[group] = steps[group]
+        if isinstance(self.matrix, LinearOperator):
+            claimed = self.matrix @ step
+        else:
+            claimed = self.matrix[:, group] @ steps[group]
+        changes = []
+        for length in (1, 2, 4):
+            there = clip(self.x + length * step, self.layout.lower, self.layout.upper)
+            if (values := self.function(there)) is None:
+                return np.zeros(len(claimed), dtype=bool), claimed, np.full(len(claimed), np.nan)
+            changes.append(values - self.base)
+        # Two estimates of second order. Their difference bounds the error of the first.
+        seen, coarse = 2 * changes[0] - changes[1] / 2, changes[1] - changes[2] / 4
+        allowed = 5 * np.abs(seen - coarse) + rounding + _WRONG * np.abs(seen) / len(group)
+        return ~(np.abs(claimed - seen) <= allowed), claimed, seen

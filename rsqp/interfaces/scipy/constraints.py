@@ -1,0 +1,116 @@
+"""SciPy's bounds and constraints as rsqp's."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from rsqp._arrays import Vector
+from rsqp._matrices import all_finite, entries
+from rsqp._validation import check_callable
+from rsqp.interfaces.scipy.functions import first_derivative, second_derivative, with_arguments
+from rsqp.problem import Constraint
+
+_UPPER = {"eq": 0.0, "ineq": np.inf}
+
+
+def bound_limits(bounds: Any) -> tuple[Any, Any]:
+    """The lower and the upper bounds, from a `Bounds` or from pairs."""
+    if bounds is None:
+        return None, None
+    if isinstance(bounds, Bounds):
+        return bounds.lb, bounds.ub
+    try:
+        pairs = [(_limit(low, -np.inf), _limit(high, np.inf)) for low, high in bounds]
+    except (TypeError, ValueError):
+        raise ValueError(
+            "bounds must be a Bounds, or a (lower, upper) pair of numbers or None for each "
+            f"variable, not {bounds!r:.80}"
+        ) from None
+    return ([low for low, _ in pairs], [high for _, high in pairs]) if pairs else (None, None)
+
+
+def _limit(value: Any, missing: float) -> float:
+    if value is None:
+        return missing
+    return float(value.item() if isinstance(value, np.ndarray | np.generic) else value)
+
+
+def listed(constraints: Any) -> list[Any]:
+    """One constraint, several or None, as a list."""
+    if isinstance(constraints, list | tuple):
+        return list(constraints)
+    if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
+        return [] if constraints is None else [constraints]
+    return list(constraints)
+
+
+def to_blocks(constraints: list[Any], x0: Any) -> list[Constraint]:
+    """A block of rows for each constraint, in the same order."""
+    blocks = []
+    for i, given in enumerate(constraints):
+        try:
+            blocks.append(_block(given, x0))
+        except (TypeError, ValueError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"constraints[{i}]: {error}") from None
+    return blocks
+
+
+def _block(given: Any, x0: Any) -> Constraint:
+    if isinstance(given, NonlinearConstraint):
+        check_callable(given.fun, "fun", optional=False)
+        return Constraint(
+            given.fun,
+            given.lb,
+            given.ub,
+            jacobian=first_derivative(given.jac, "jac"),
+            hessian=second_derivative(given.hess, "hess"),
+            sparsity=given.finite_diff_jac_sparsity,
+            name=getattr(given, "name", None),
+        )
+    if isinstance(given, Mapping):
+        return _from_dictionary(given)
+    if isinstance(given, LinearConstraint):
+        return _from_linear(given, np.size(x0))
+    if isinstance(given, Constraint):
+        return given
+    raise TypeError(
+        f"it must be a dict, a LinearConstraint or a NonlinearConstraint, not {given!r:.80}"
+    )
+
+
+def _from_dictionary(given: Mapping[str, Any]) -> Constraint:
+    for key in ("type", "fun"):
+        if key not in given:
+            raise ValueError(f"the key {key!r} is missing")
+    kind, args = given["type"], given.get("args", ())
+    if not isinstance(kind, str) or kind.lower() not in _UPPER:
+        raise ValueError(f"type must be 'eq' or 'ineq', not {kind!r:.80}")
+    check_callable(given["fun"], "fun", optional=False)
+    args = tuple(args) if isinstance(args, Iterable) else (args,)  # SLSQP unpacks any iterable
+    return Constraint(
+        with_arguments(given["fun"], args),
+        0.0,
+        _UPPER[kind.lower()],
+        jacobian=with_arguments(first_derivative(given.get("jac"), "jac"), args),
+        hessian=with_arguments(second_derivative(given.get("hess"), "hess"), args),
+        name=given.get("name"),
+    )
+
+
+def _from_linear(given: LinearConstraint, size: int) -> Constraint:
+    sparse = scipy.sparse.issparse(given.A)
+    matrix = scipy.sparse.csr_array(given.A) if sparse else np.asarray(given.A)
+    if matrix.shape[1] != size:
+        raise ValueError(f"A has {matrix.shape[1]} columns, but x0 has {size} entries")
+    if not all_finite(entries(matrix)):
+        raise ValueError("A holds NaN or inf")
+
+    def jacobian(x: Vector) -> Any:
+        return matrix
+
+    name = getattr(given, "name", None)
+    return Constraint(matrix.dot, given.lb, given.ub, jacobian=jacobian, linear=True, name=name)

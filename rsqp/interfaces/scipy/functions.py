@@ -1,0 +1,98 @@
+"""SciPy's ways of giving a function and its derivatives, as plain functions of x."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.optimize import HessianUpdateStrategy
+from scipy.sparse.linalg import LinearOperator
+
+from rsqp._arrays import Vector
+from rsqp._validation import check_callable
+from rsqp.evaluation.returned import as_vector
+
+SCHEMES = {"2-point": "forward", "3-point": "central", "cs": "complex"}
+
+
+@attrs.frozen
+class _WithArguments:
+    """Unlike a closure, it can be sent to a process pool."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+    def __call__(self, *first: Any) -> Any:
+        return self.function(*first, *self.arguments)
+
+
+def with_arguments(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """``function`` with its last arguments bound. None stays None."""
+    return _WithArguments(function, arguments) if arguments and function is not None else function
+
+
+class _ValueAndGradient:
+    """Splits a function that returns both, and calls it once at a point."""
+
+    def __init__(self, function: Callable[[Vector], Any]) -> None:
+        self._function = function
+        self._last: tuple[bytes, Any] = b"", None
+
+    def value(self, x: Vector) -> Any:
+        key, both = x.tobytes(), self._function(x)  # in this order, as it may overwrite x
+        try:
+            value, gradient = both
+        except (TypeError, ValueError):
+            raise TypeError(
+                f"with jac=True, fun must return its value and its gradient, not {both!r:.80}"
+            ) from None
+        self._last = key, as_vector(gradient, "the gradient (jac)")
+        return value
+
+    def gradient(self, x: Vector) -> Any:
+        if x.tobytes() != self._last[0]:
+            self.value(x)
+        return self._last[1]
+
+
+def first_derivative(jac: Any, name: str) -> Any:
+    """The function, or None if ``jac`` asks for finite differences."""
+    if callable(jac):
+        return jac
+    if jac is None or jac is False or (isinstance(jac, str) and jac in SCHEMES):
+        return None
+    kind = ValueError if isinstance(jac, str) else TypeError
+    raise kind(f"{name} must be callable, None, '2-point', '3-point' or 'cs', not {jac!r:.80}")
+
+
+def second_derivative(hess: Any, name: str) -> Any:
+    """The function, or None if ``hess`` asks for an approximation: rsqp then uses its own."""
+    if hess is None or callable(hess):
+        return hess
+    if isinstance(hess, HessianUpdateStrategy) or (isinstance(hess, str) and hess in SCHEMES):
+        return None
+    raise TypeError(f"{name} must be callable or None, not {hess!r:.80}")
+
+
+def objective_functions(fun: Any, args: Any, jac: Any, hess: Any, hessp: Any) -> tuple[Any, ...]:
+    """The objective, its gradient and its Hessian."""
+    check_callable(fun, "fun", optional=False)
+    check_callable(hessp, "hessp")
+    args = args if isinstance(args, tuple) else (args,)
+    objective = with_arguments(fun, args)
+    if jac is True or jac is np.True_:
+        both = _ValueAndGradient(objective)
+        objective, gradient = both.value, both.gradient
+    else:
+        gradient = with_arguments(first_derivative(jac, "jac"), args)
+    hessian = with_arguments(second_derivative(hess, "hess"), args)
+    if hessian is None and hessp is not None:
+        hessian = _WithArguments(_operator, (with_arguments(hessp, args),))
+    return objective, gradient, hessian
+
+
+def _operator(x: Vector, product: Callable[[Vector, Vector], Any]) -> LinearOperator:
+    def times(v: Vector) -> Vector:
+        return as_vector(product(x.copy(), v.flatten()), "hessp", len(x))
+
+    return LinearOperator((len(x), len(x)), times, times, dtype=float)

@@ -1,0 +1,159 @@
+"""SLSQP's options as a solver and the limits of a run."""
+
+import difflib
+import inspect
+import multiprocessing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import attrs
+from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
+
+from rsqp._validation import check_callable, check_count
+from rsqp.evaluation.differences import Differences, Map
+from rsqp.evaluation.oracle import has_hessians
+from rsqp.interfaces.scipy.functions import SCHEMES
+from rsqp.interfaces.scipy.tolerance import stopping_for
+from rsqp.presets import default
+from rsqp.problem import Problem
+from rsqp.result import Result
+from rsqp.solver import Solver
+from rsqp.state import Info, State
+
+_KNOWN = frozenset(
+    (
+        *("maxiter", "ftol", "tol", "disp", "iprint", "eps", "finite_diff_rel_step", "workers"),
+        *("time_limit", "lagrangian_hessian", "sparse", "check_derivatives"),
+        *("solver", "warm_start"),
+    )
+)
+
+
+def given_options(options: Any, **arguments: Any) -> dict[str, Any]:
+    """The options and those arguments that `scipy_method` can take only as options, less None."""
+    if not (options is None or isinstance(options, Mapping)):
+        raise TypeError(f"options must be a dict, not {options!r:.80}")
+    pairs = (*arguments.items(), *(options or {}).items())
+    return {name: value for name, value in pairs if value is not None}
+
+
+def unused_input(options: dict[str, Any], constraints: list[Any], problem: Problem) -> list[str]:
+    """A warning for each thing that was given and will have no effect."""
+    warnings = []
+    if unknown := [str(name) for name in options if name not in _KNOWN]:
+        close = [match for name in unknown for match in difflib.get_close_matches(name, _KNOWN, 1)]
+        hint = f" (did you mean {', '.join(close)}?)" if close else ""
+        warnings.append(f"Unknown solver options: {', '.join(unknown)}{hint}")
+    for i, given in enumerate(constraints):
+        if isinstance(given, NonlinearConstraint | LinearConstraint):
+            keep = given.keep_feasible
+            if keep is not False and any(getattr(keep, "flat", [keep])):
+                warnings.append(f"constraints[{i}]: keep_feasible is ignored; only bounds are hard")
+            if getattr(given, "finite_diff_rel_step", None) is not None:
+                warnings.append(f"constraints[{i}]: finite_diff_rel_step counts only as an option")
+    if problem.hessian is not None and not has_hessians(problem):
+        lacking = (c.hessian is None and c.linear is not True for c in problem.constraints)
+        i = list(lacking).index(True)
+        warnings.append(f"The objective's Hessian is not used, since constraints[{i}] has no hess")
+    return warnings
+
+
+def to_solver(options: dict[str, Any], scheme: str | None) -> Solver:
+    """The given or the default solver, with the changes that the options ask for."""
+    solver = options.get("solver", default)
+    if not isinstance(solver, Solver):
+        raise TypeError(f"solver must be an rsqp.Solver, not {solver!r:.80}")
+    changes: dict[str, Any] = {}
+    if (name := "ftol" if "ftol" in options else "tol") in options:
+        changes["stopping"] = stopping_for(options[name], name, solver.stopping)
+    if "sparse" in options:
+        if options["sparse"] not in (True, False):
+            raise TypeError(f"sparse must be True, False or None, not {options['sparse']!r:.80}")
+        changes["sparse"] = bool(options["sparse"])
+    if (differences := _differences(solver.differences, options, scheme)) is not solver.differences:
+        changes["differences"] = differences
+    return attrs.evolve(solver, **changes) if changes else solver
+
+
+def _differences(own: Differences, options: dict[str, Any], scheme: str | None) -> Differences:
+    if scheme is not None:
+        own = attrs.evolve(own, scheme=scheme)  # type: ignore[arg-type]
+    for name, field in (("finite_diff_rel_step", "relative_step"), ("eps", "absolute_step")):
+        if name in options:
+            steps = {"absolute_step": None, "relative_step": None, field: options[name]}
+            try:
+                return attrs.evolve(own, **steps)
+            except (TypeError, ValueError) as error:
+                raise type(error)(str(error).replace(field, name)) from None
+    return own
+
+
+def difference_scheme(jac: Any, constraints: list[Any], problem: Problem) -> str | None:
+    """The one scheme for all functions, which share their points. None: the solver's own."""
+    if isinstance(jac, str):
+        return SCHEMES[jac]
+    asked = {None} if problem.gradient is None else set()
+    for given, block in zip(constraints, problem.constraints, strict=True):
+        if block.jacobian is None:
+            asked.add(given.get("jac") if isinstance(given, dict) else getattr(given, "jac", None))
+    if asked == {"cs"}:  # any other function may not take complex x
+        return "complex"
+    return "central" if "cs" in asked or "3-point" in asked else None
+
+
+def run_settings(options: dict[str, Any], callback: Any) -> dict[str, Any]:
+    """The keywords of `solve`."""
+    settings: dict[str, Any] = {"time_limit": options.get("time_limit")}
+    if (limit := options.get("maxiter")) is not None:
+        limit = int(limit) if isinstance(limit, float) and limit.is_integer() else limit
+        check_count(limit, "maxiter")
+        settings["max_iterations"] = limit
+    if callback is not None:
+        settings["callback"] = _adapted(callback)
+    if (earlier := options.get("warm_start")) is not None:
+        earlier = earlier.get("result") if isinstance(earlier, OptimizeResult) else earlier
+        if not isinstance(earlier, Result | State):
+            raise TypeError("warm_start must be a result of rsqp, not of another method")
+        settings["warm_start"] = earlier
+    return settings
+
+
+def verbosity(options: dict[str, Any]) -> int:
+    """0 or less for silence, 1 for the summary, and more for the table too."""
+    if not options.get("disp"):
+        return 0
+    check_count(level := options.get("iprint", 2), "iprint", least=-(2**31))
+    return int(level)
+
+
+def _adapted(callback: Any) -> Callable[[State, Info], Any]:
+    check_callable(callback, "callback")
+    try:
+        wants_result = list(inspect.signature(callback).parameters) == ["intermediate_result"]
+    except ValueError:  # some built-in functions have no signature
+        wants_result = False
+    if not wants_result:
+        return lambda state, _: callback(state.x.copy())
+    return lambda state, _: callback(
+        intermediate_result=OptimizeResult(
+            x=state.x.copy(), fun=state.objective, nit=state.iteration
+        )
+    )
+
+
+@contextmanager
+def worker_map(workers: Any, needed: bool) -> Iterator[Map | None]:
+    """The ``map`` that ``workers`` stands for. A pool of our own lasts as long as the block."""
+    if not callable(workers):
+        check_count(workers, "workers", least=-1)
+        if workers == 0:
+            raise ValueError("workers must be a map, a number of processes, or -1 for all cores")
+    if callable(workers) or workers == 1 or not needed:
+        yield workers if callable(workers) else None
+        return
+    # Forking a process that has threads can deadlock, so it happens only if the user chose it.
+    safe = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
+    context = multiprocessing.get_context(multiprocessing.get_start_method(allow_none=True) or safe)
+    with context.Pool(None if workers == -1 else workers) as pool:
+        yield pool.map

@@ -1,0 +1,65 @@
+"""A result in SLSQP's form."""
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from rsqp._arrays import Vector
+from rsqp.evaluation.layout import Layout
+from rsqp.outcome import Outcome
+from rsqp.result import Result
+
+_STATUS = {
+    Outcome.optimal: 0,
+    Outcome.infeasible: 4,
+    Outcome.stalled: 8,
+    Outcome.iteration_limit: 9,
+    Outcome.fritz_john: 10,
+    Outcome.unbounded: 11,
+    Outcome.time_limit: 12,
+    Outcome.stopped: 99,
+}
+
+
+def to_scipy(result: Result) -> OptimizeResult:
+    """SLSQP's fields, as arrays that the caller may change, and then rsqp's own."""
+    return OptimizeResult(
+        x=result.x.copy(),
+        fun=result.objective,
+        jac=result.gradient.copy(),
+        nit=result.iterations,
+        nfev=result.counts.values,
+        njev=result.counts.gradients,
+        nhev=result.counts.hessians,
+        status=_STATUS[result.outcome],
+        message=result.message,
+        success=result.success,
+        multipliers=_slsqp_multipliers(result.multipliers, result.state.frame.layout),
+        bound_multipliers=0.0 - result.bound_multipliers,
+        outcome=result.outcome,
+        feasible=result.feasible,
+        violation=result.violation,
+        kkt_residual=result.kkt_residual,
+        conflict=result.conflict,
+        result=result,
+    )
+
+
+def _slsqp_multipliers(multipliers: Vector, layout: Layout) -> Vector:
+    """Those of ``f - m @ c``, for the equalities and then the inequalities c >= 0.
+
+    SciPy turns a constraint into its lower limits and then its upper ones. If it holds
+    equalities too, these inequalities go behind all others.
+    """
+    lower, upper, negated = layout.row_lower, layout.row_upper, 0.0 - multipliers
+    equal = lower == upper
+    if np.count_nonzero(equal) == len(equal):
+        return negated
+    unequal = ~equal
+    has_lower, has_upper = unequal & (lower > -np.inf), unequal & (upper < np.inf)
+    at_lower, at_upper = np.maximum(negated, 0.0), np.maximum(multipliers, 0.0)
+    parts, last = [negated[equal]], list[Vector]()
+    for block in layout.blocks:
+        rows = block.rows
+        place = last if np.count_nonzero(equal[rows]) else parts
+        place += at_lower[rows][has_lower[rows]], at_upper[rows][has_upper[rows]]
+    return np.concatenate(parts + last)

@@ -1,0 +1,48 @@
+"""SLSQP's ``ftol`` as a stopping test."""
+
+import math
+from typing import Any
+
+import attrs
+
+from rsqp._validation import check_number
+from rsqp.outcome import Outcome
+from rsqp.stopping import Progress, StoppingTest, Tolerances
+
+_TIGHTEST = 1e-11  # a tenth and a hundredth of this are all that rounding leaves room for
+_LOOSEST = 1e-2  # SLSQP's ftol has the units of f and may be huge, but ours are relative
+
+
+@attrs.frozen
+class _Striving:
+    """Goes on towards ``aim`` while steps succeed, and then settles for ``enough``."""
+
+    aim: Tolerances
+    enough: Tolerances
+
+    @property
+    def feasibility(self) -> float:
+        return self.enough.feasibility
+
+    def __call__(self, progress: Progress, /) -> Outcome | None:
+        outcome = self.enough(progress)
+        if outcome is Outcome.optimal and not progress.stuck:
+            return outcome if self.aim(progress) is Outcome.optimal else None
+        return outcome
+
+
+def stopping_for(tolerance: Any, name: str, own: StoppingTest) -> StoppingTest:
+    """The test for this ``ftol``, given the solver's own."""
+    check_number(tolerance, name, 0, math.inf, closed=True)
+    if not isinstance(own, Tolerances):
+        raise ValueError(f"{name} cannot be set: the solver has a stopping test of its own")
+    tolerance = min(max(float(tolerance), _TIGHTEST), _LOOSEST)
+    aim = attrs.evolve(own, optimality=tolerance / 10, feasibility=tolerance / 100)
+    if aim.optimality > 0.99 * own.optimality and aim.feasibility > 0.99 * own.feasibility:
+        return aim
+    enough = attrs.evolve(
+        own,
+        optimality=max(aim.optimality, own.optimality),
+        feasibility=max(aim.feasibility, own.feasibility),
+    )
+    return _Striving(aim, enough)

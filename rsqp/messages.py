@@ -1,0 +1,100 @@
+"""What happened in a run, and what to try next."""
+
+from collections.abc import Sequence
+
+from rsqp._arrays import largest
+from rsqp.conflict import Conflict, Limit, worst
+from rsqp.derivative_check import WrongDerivative
+from rsqp.evaluation.oracle import needs_differences
+from rsqp.names import row_names, titled, variable_name
+from rsqp.outcome import Outcome
+from rsqp.problem import Problem
+from rsqp.state import State
+
+OPTIMAL = "Optimization terminated successfully: x is feasible and meets the KKT conditions."
+
+_NAMED = 4  # rows, and bounds
+
+
+def infeasible(conflict: Conflict, violation: float) -> str:
+    """The message for that outcome."""
+    members = _listed(conflict.rows, "rows")
+    if conflict.bounds:
+        members += f", given the bounds on {_listed(conflict.bounds, 'variables')}"
+    if conflict.local:
+        reach = (
+            "This verdict is local: a feasible point may exist elsewhere. Check these constraints "
+            "and their signs, relax one, or try another start."
+        )
+    else:
+        reach = "These rows are linear, so no feasible point exists: correct or relax one."
+    return (
+        f"The constraints cannot all be met. In conflict: {members}. "
+        f"No step from x lowers the violation of {violation:.3g}. {reach}"
+    )
+
+
+def _listed(limits: tuple[Limit, ...], kind: str) -> str:
+    parts = [
+        titled(limit.position, limit.name) + f" missed by {limit.missed:.3g}" * (limit.missed > 0)
+        for limit in worst(limits, _NAMED)
+    ]
+    if len(limits) > _NAMED:
+        parts.append(f"{len(limits) - _NAMED} more {kind}")
+    return ", ".join(parts)
+
+
+def stalled(
+    problem: Problem, state: State, feasible: bool, wrong: Sequence[WrongDerivative]
+) -> str:
+    """The message for that outcome, after a derivative check that found ``wrong``."""
+    if wrong:
+        others = " Other entries are wrong too." * (len(wrong) > 1)
+        advice = (
+            f"A derivative is wrong at x, or its function has a kink there: {wrong[0]}.{others} "
+            "Correct it, or leave it out to have it estimated."
+        )
+    elif needs_differences(problem):
+        advice = (
+            "A function may be noisy or not smooth near x, which spoils finite differences. "
+            "Give exact derivatives or a larger difference step, or try another start."
+        )
+    else:
+        advice = (
+            "A check of the derivatives at x found no wrong entry. A function may be noisy, not "
+            "smooth or not finite near x: restate it, loosen the tolerance or try another start."
+        )
+    point = _standing(problem, state, feasible)
+    return f"The run stalled: no step makes progress. x is the best point seen, {point} {advice}"
+
+
+def other(problem: Problem, state: State, feasible: bool, outcome: Outcome) -> str:
+    """The message for any outcome that needs no diagnosis."""
+    if outcome is Outcome.fritz_john:
+        return (
+            "x is feasible and stationary, and may well be the minimum, but no bounded multipliers "
+            "exist: the gradients of the active constraints vanish or are dependent there. Use x, "
+            "or restate those constraints, such as h(x) = 0 in place of h(x)**2 <= 0."
+        )
+    if outcome is Outcome.unbounded:
+        j = int(abs(state.x / state.frame.first_sizes.variables).argmax())
+        return (
+            f"The objective falls without limit over feasible points: it is {state.objective:.3g} "
+            f"where {titled(f'x[{j}]', variable_name(problem, j))} is {state.x[j]:.3g}. "
+            "Check the objective's sign, and look for a missing bound or constraint."
+        )
+    point = _standing(problem, state, feasible)
+    if outcome is Outcome.stopped:
+        return f"`callback` raised `StopIteration`. x is the last iterate, {point}"
+    return (
+        f"{'Time' if outcome is Outcome.time_limit else 'Iteration'} limit reached. x is the best "
+        f"point seen, {point} Raise the limit, or go on from x with this result as warm_start."
+    )
+
+
+def _standing(problem: Problem, state: State, feasible: bool) -> str:
+    if feasible:
+        return "and it is feasible."
+    excess = state.point.excess
+    row = titled(*row_names(problem, state.frame.layout, int(abs(excess).argmax())))
+    return f"and it is not feasible: {row} is missed by {largest(excess):.3g}."
