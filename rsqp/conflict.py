@@ -63,7 +63,7 @@ class Conflict:
     local: bool
 
     def __str__(self) -> str:
-        lines = []
+        lines: list[str] = []
         for limits, kind in ((self.rows, "rows"), (self.bounds, "bounds")):
             lines += map(str, worst(limits, _SHOWN))
             if len(limits) > _SHOWN:

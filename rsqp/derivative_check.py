@@ -14,6 +14,7 @@ from rsqp.evaluation.comparison import Comparison
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.first import evaluate_start
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
+from rsqp.evaluation.probes import given_gradients
 from rsqp.evaluation.returned import as_hessian
 from rsqp.names import row_names, titled, variable_name
 from rsqp.problem import Problem, blocks_of
@@ -66,7 +67,7 @@ def wrong_first_derivatives(
 ) -> tuple[WrongDerivative, ...]:
     """The wrong entries of the gradient and the Jacobians. Estimated ones are passed over."""
     problem, layout = oracle.problem, oracle.layout
-    if not (given := _given(oracle)).any():
+    if not (given := given_gradients(oracle)).any():
         return ()
 
     def values(x: Vector) -> Vector | None:
@@ -86,13 +87,6 @@ def wrong_first_derivatives(
             place = f"{titled(*row_names(problem, layout, i - 1))} and {place}"
         found.append(WrongDerivative(name, (*entry, j), claimed, estimated, place))
     return tuple(found)
-
-
-def _given(oracle: Oracle) -> Any:
-    """For the objective and then each row, whether the problem gives its gradient."""
-    blocks = blocks_of(oracle.problem).values()
-    flags = [oracle.problem.gradient is not None, *(c.jacobian is not None for c in blocks)]
-    return np.repeat(flags, [1, *(block.size for block in oracle.layout.blocks)])
 
 
 def _hessians(oracle: Oracle, x: Vector) -> Iterator[tuple[str, Vector, Any]]:
@@ -134,7 +128,7 @@ def _wrong_hessian(
         there = oracle.derivatives_near(x)
         return None if there is None else slope(there)
 
-    exact = _given(oracle)[weights != 0].all()
+    exact = given_gradients(oracle)[weights != 0].all()
     precision = oracle.differences.precision ** (1 if exact else 0.5)
     size, problem = len(point.x), oracle.problem
     matrix = as_hessian(matrix, name, size)

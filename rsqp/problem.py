@@ -1,6 +1,6 @@
 """What is asked: an objective, constraints and bounds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -25,7 +25,7 @@ class Constraint:
         jacobian: Returns a dense or sparse matrix, rows by variables. None: finite differences.
         hessian: ``hessian(x, v)`` is the Hessian of ``v @ function(x)``.
         linear: Whether the rows are linear, for all or for each. A linear block needs no
-            Hessian and is differentiated once, and a conflict of linear rows is global.
+            Hessian, its ``jacobian`` is called once, and a conflict of linear rows is global.
         sparsity: A matrix with the Jacobian's nonzeros, which lets differences group columns.
         name: For messages: one name for the block, or one a row.
     """
@@ -43,14 +43,14 @@ class Constraint:
         check_callable(self.function, "a constraint's function", optional=False)
         check_callable(self.jacobian, "a constraint's jacobian")
         check_callable(self.hessian, "a constraint's hessian")
-        lower, upper = limits(self.lower, self.upper, "a constraint's limits")
+        lower, upper = limits(self.lower, self.upper, "limits")
         _set(self, "lower", lower)
         _set(self, "upper", upper)
         if not isinstance(self.linear, bool):
-            linear = read_only(np.array(self.linear, dtype=bool))
+            linear = read_only(np.array(self.linear, dtype=bool).ravel())
             _set(self, "linear", bool(linear.all()) if linear.all() == linear.any() else linear)
         if not (self.name is None or isinstance(self.name, str)):
-            _set(self, "name", tuple(self.name))
+            _set(self, "name", _names(self.name, "name"))
 
 
 @attrs.frozen(eq=False)
@@ -94,6 +94,8 @@ class Problem:
         lower, upper = limits(self.lower, self.upper, "bounds")
         _set(self, "lower", lower)
         _set(self, "upper", upper)
+        if self.variable_names is not None:
+            _set(self, "variable_names", _names(self.variable_names, "variable_names"))
         given = self.constraints
         _set(self, "constraints", tuple(given) if isinstance(given, Sequence) else (given,))
         _set(self, "_blocks", self._gather_blocks())
@@ -116,6 +118,12 @@ class Problem:
                 raise TypeError(f"constraints[{i}] must be an rsqp.Constraint, not {block!r:.80}")
             blocks[f"constraints[{i}]"] = block
         return blocks
+
+
+def _names(given: Any, argument: str) -> tuple[str, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise TypeError(f"{argument} must be a string for each entry, not {given!r:.80}")
+    return tuple(map(str, given))
 
 
 def blocks_of(problem: Problem) -> dict[str, Constraint]:

@@ -11,18 +11,19 @@ from rsqp._matrices import row_of_entries, with_entries
 from rsqp._validation import between, check_callable, real_array
 
 Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+Evaluate: TypeAlias = Callable[[list[Any]], list[Any]]
+"""Returns a function's values at each of some points."""
+
+_BATCH = 2_000_000  # the most numbers in the points that exist at once
 
 
-def _steps(value: Any, field: Any) -> Vector | None:
+def _steps(value: Any, name: str) -> Vector | None:
     if value is None:
         return None
-    steps = np.abs(real_array(value, field.name).ravel())
+    steps = np.abs(real_array(value, name).ravel())
     if not np.all((steps > 0) & (steps < np.inf)):
-        raise ValueError(f"{field.name} must be finite and not zero, not {value!r:.80}")
+        raise ValueError(f"{name} must be finite and not zero, not {value!r:.80}")
     return read_only(steps)
-
-
-_STEPS = attrs.Converter(_steps, takes_field=True)  # type: ignore[call-overload]
 
 
 @attrs.frozen(eq=False)
@@ -39,8 +40,8 @@ class Differences:
     """
 
     scheme: Literal["forward", "central", "complex"] = attrs.field(default="forward")
-    absolute_step: Any = attrs.field(default=None, kw_only=True, converter=_STEPS)
-    relative_step: Any = attrs.field(default=None, kw_only=True, converter=_STEPS)
+    absolute_step: Any = attrs.field(default=None, kw_only=True)
+    relative_step: Any = attrs.field(default=None, kw_only=True)
     precision: float = attrs.field(default=EPSILON, kw_only=True, validator=between(0, 1))
     workers: Map | None = attrs.field(default=None, kw_only=True)
 
@@ -48,14 +49,17 @@ class Differences:
         if self.scheme not in ("forward", "central", "complex"):
             raise ValueError(f"scheme must be forward, central or complex, not {self.scheme!r}")
         check_callable(self.workers, "workers")
+        for name in ("absolute_step", "relative_step"):
+            object.__setattr__(self, name, _steps(getattr(self, name), name))
 
 
 def step_sizes(differences: Differences, sizes: Vector) -> Vector:
     """The step in each variable, given the variables' sizes."""
-    for name in ("absolute_step", "relative_step"):
+    for name, option in (("absolute_step", "eps"), ("relative_step", "finite_diff_rel_step")):
         if (given := getattr(differences, name)) is not None:
             if len(given) not in (1, len(sizes)):
-                raise ValueError(f"{name} has {len(given)} entries, but x0 has {len(sizes)}")
+                counts = f"has {len(given)} entries, but x0 has {len(sizes)}"
+                raise ValueError(f"{name} ({option}) {counts}")
             steps = given * sizes if name == "relative_step" else given
             return np.asarray(np.maximum(steps, 4 * EPSILON * sizes))
     power = 1 / 3 if differences.scheme == "central" else 1 / 2
@@ -64,10 +68,10 @@ def step_sizes(differences: Differences, sizes: Vector) -> Vector:
 
 def towards_room(x: Vector, steps: Vector, lower: Vector, upper: Vector) -> Vector:
     """x moved by ``steps``: forwards if there is room, and otherwise to the roomier side."""
-    above = upper - x
-    return clip(
-        np.where((steps <= above) | (above >= x - lower), x + steps, x - steps), lower, upper
-    )
+    ahead = x + steps
+    if not np.count_nonzero(blocked := ahead > upper):
+        return ahead
+    return clip(np.where(blocked & (upper - x < x - lower), x - steps, ahead), lower, upper)
 
 
 @attrs.frozen(eq=False)
@@ -82,7 +86,9 @@ class Stencil:
 def stencil(scheme: str, x: Vector, steps: Vector, lower: Vector, upper: Vector) -> Stencil:
     """Where to evaluate. A fixed variable gets no weight, and so no evaluation."""
     if scheme == "complex":
-        return Stencil(x, (x + 1e-20j * steps,), (-1j * (lower < upper) / (1e-20 * steps),))
+        return Stencil(
+            x, (x + 1e-20j * steps * (lower < upper),), (-1j * (lower < upper) / (1e-20 * steps),)
+        )
     if scheme == "forward":
         target = towards_room(x, steps, lower, upper)
         return Stencil(x, (target,), (_ratio(1.0, target - x),))
@@ -94,43 +100,41 @@ def stencil(scheme: str, x: Vector, steps: Vector, lower: Vector, upper: Vector)
 
 
 def _ratio(above: Vector | float, below: Vector) -> Vector:
-    return np.asarray(above / np.where(below == 0, np.inf, below))
+    if np.count_nonzero(below) < len(below):
+        below = np.where(below == 0, np.inf, below)
+    return above / below
 
 
-def dense_jacobian(function: Callable[[Any], Any], base: Vector, at: Stencil, each: Map) -> Matrix:
-    """The Jacobian of ``function``, whose value at x is ``base``, one variable at a time."""
-    transposed = np.zeros((len(at.x), len(base)))
+def dense_jacobian(evaluate: Evaluate, base: Vector, at: Stencil) -> Matrix:
+    """The Jacobian of a function whose value at x is ``base``, one variable at a time."""
+    size = len(at.x)
+    transposed, batch = np.zeros((size, len(base))), _BATCH // size + 1
     for target, weight in zip(at.targets, at.weights, strict=True):
         free = weight.nonzero()[0]
-        points = (_moved(at.x, target, j) for j in free.tolist())
-        if len(free):
-            changes = np.array(list(each(function, points))) - base
-            transposed[free] += (changes * weight[free, None]).real
+        for start in range(0, len(free), batch):
+            columns = free[start : start + batch]
+            points = np.empty((len(columns), size), target.dtype)
+            points[:] = at.x
+            points[np.arange(len(columns)), columns] = target[columns]
+            changes = ((np.array(evaluate(list(points))) - base) * weight[columns, None]).real
+            transposed[columns if len(columns) < size else slice(None)] += changes
     return transposed.T
 
 
 def grouped_jacobian(
-    function: Callable[[Any], Any],
-    base: Vector,
-    at: Stencil,
-    each: Map,
-    pattern: Matrix,
-    groups: Indices,
+    evaluate: Evaluate, base: Vector, at: Stencil, pattern: Matrix, groups: Indices
 ) -> Matrix:
     """The same for a Jacobian with a known CSR pattern, one group of variables at a time."""
     rows, columns = row_of_entries(pattern), pattern.indices
     order = np.argsort(groups[columns], kind="stable")
-    count = int(groups.max()) + 1
-    members = np.split(order, np.searchsorted(groups[columns[order]], np.arange(1, count)))
-    data = np.zeros(len(columns))
+    members = np.split(order, np.searchsorted(groups[columns[order]], range(1, groups.max() + 1)))
+    data, batch = np.zeros(len(columns)), _BATCH // (len(at.x) + len(base)) + 1
     for target, weight in zip(at.targets, at.weights, strict=True):
-        points = (_moved(at.x, target, groups == group) for group in range(count))
-        for own, value in zip(members, each(function, points), strict=True):
-            data[own] += ((value[rows[own]] - base[rows[own]]) * weight[columns[own]]).real
+        needed = np.unique(groups[columns[weight[columns] != 0]])
+        for start in range(0, len(needed), batch):
+            some = needed[start : start + batch]
+            points = [np.where(groups == group, target, at.x) for group in some]
+            for group, value in zip(some, evaluate(points), strict=True):
+                own = members[group]
+                data[own] += ((value[rows[own]] - base[rows[own]]) * weight[columns[own]]).real
     return with_entries(pattern, data)
-
-
-def _moved(x: Vector, target: Any, which: Any) -> Any:
-    point = x.astype(target.dtype)
-    point[which] = target[which]
-    return point

@@ -1,16 +1,31 @@
 """The first evaluation, which fixes the layout and refuses a start that cannot be used."""
 
+import math
 from typing import Any
 
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, clip, generic_vector, read_only
+from rsqp._arrays import Matrix, Vector, read_only
 from rsqp._matrices import DENSE_LIMIT, all_finite, check_fits, entries, is_dense, to_path
 from rsqp.evaluation.caller import user_call
-from rsqp.evaluation.differences import Differences, towards_room
+from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.layout import Layout, lay_out, starting_point
-from rsqp.evaluation.oracle import Counts, Derivatives, Oracle, Point, make_point
+from rsqp.evaluation.oracle import (
+    Counts,
+    Derivatives,
+    Oracle,
+    Point,
+    joined,
+    make_point,
+    needs_differences,
+)
+from rsqp.evaluation.probes import (
+    beside,
+    hides_single_precision,
+    in_single_precision,
+    refuse_real_functions,
+)
 from rsqp.evaluation.returned import as_number, as_vector
 from rsqp.problem import Problem, blocks_of
 
@@ -28,68 +43,72 @@ def evaluate_start(
 ) -> tuple[Oracle, Point, Derivatives]:
     """An oracle that knows the layout, and the values and derivatives at the start."""
     x, lower, upper = starting_point(problem, x0)
+    objective, parts, single = _first_values(problem, x)
+    layout = lay_out(problem, lower, upper, [len(part) for part in parts])
+    if sparse is False:
+        way_out = "give sparse derivatives, and do not force the dense path"
+        check_fits(max(len(x), len(layout.linear)), len(x), "with sparse=False there", way_out)
+    point, workers = make_point(layout, x, objective, joined(parts)), differences.workers
+    if workers is not None:  # a state must pickle
+        differences = attrs.evolve(differences, workers=None)
+    oracle = Oracle(problem, layout, differences, Counts(values=1), workers)
+    if single:
+        oracle.differences = in_single_precision(differences)
+    point, gradient, blocks = _differentiable_start(oracle, point)
+    if needs_differences(problem):
+        if differences.scheme == "complex":
+            refuse_real_functions(oracle, point, gradient, blocks)
+        elif hides_single_precision(oracle, point, gradient, blocks):
+            oracle.differences = in_single_precision(differences)
+            point, gradient, blocks = _differentiable_start(oracle, point)
+
+    sparse = _prefers_sparse(layout, blocks) if sparse is None else sparse
+    constraints = blocks_of(problem).values()
+    if sparse or any(constraint.linear is True for constraint in constraints):
+        known = tuple(
+            attrs.evolve(block, constant_jacobian=read_only(to_path(matrix, sparse)))
+            if constraint.linear is True and constraint.jacobian is not None
+            else block
+            for block, constraint, matrix in zip(layout.blocks, constraints, blocks, strict=True)
+        )
+        layout = attrs.evolve(layout, blocks=known, sparse=sparse)
+        oracle = Oracle(problem, layout, oracle.differences, oracle.counts, workers)
+    return oracle, point, oracle.assemble(gradient, blocks)
+
+
+def _first_values(problem: Problem, x: Vector) -> tuple[float, list[Vector], bool]:
+    """The objective, each block's rows, and whether one of them came in single precision."""
     call = user_call()
-    values = {"the objective": call(problem.objective, x.copy())}
-    objective = as_number(values["the objective"], "the objective")
-    parts = {}
+    values = [call(problem.objective, x.copy())]
+    objective, parts = as_number(values[0], "the objective"), []
+    if not math.isfinite(objective):
+        raise ValueError(f"the objective is {objective} at x0: start where it is finite")
     for label, block in blocks_of(problem).items():
-        values[label] = call(block.function, x.copy())
-        parts[label] = as_vector(values[label], label)
-    for label, part in {"the objective": np.array([objective]), **parts}.items():
+        values.append(call(block.function, x.copy()))
+        parts.append(part := as_vector(values[-1], label))
         if not all_finite(part):
             i = int(np.isfinite(part).argmin())
             where = f" in entry {i}" if len(part) > 1 else ""
             raise ValueError(f"{label} is {part[i]}{where} at x0: start where it is finite")
-
-    layout = lay_out(problem, lower, upper, [len(part) for part in parts.values()])
-    if sparse is False:
-        way_out = "give sparse derivatives, and do not force the dense path"
-        check_fits(max(len(x), len(layout.linear)), len(x), "with sparse=False there", way_out)
-    point = make_point(layout, x, objective, np.concatenate([*parts.values(), ()]))
-    workers, sizes = differences.workers, variable_sizes(x, layout)
-    if workers is not None:  # a state must pickle
-        differences = attrs.evolve(differences, workers=None)
-    if any(getattr(value, "dtype", None) == np.float32 for value in values.values()):
-        single = float(np.finfo(np.float32).eps)
-        differences = attrs.evolve(differences, precision=max(single, differences.precision))
-    oracle = Oracle(problem, layout, differences, Counts(values=1), workers)
-    point, gradient, blocks = _differentiable_start(oracle, point, sizes)
-
-    sparse = _prefers_sparse(layout, blocks) if sparse is None else sparse
-    known = tuple(
-        attrs.evolve(block, constant_jacobian=read_only(to_path(matrix, sparse)))
-        if constraint.linear is True and constraint.jacobian is not None
-        else block
-        for block, constraint, matrix in zip(
-            layout.blocks, blocks_of(problem).values(), blocks, strict=True
-        )
-    )
-    layout = attrs.evolve(layout, blocks=known, sparse=sparse)
-    oracle = Oracle(problem, layout, differences, oracle.counts, workers)
-    return oracle, point, oracle.assemble(gradient, blocks)
+    return objective, parts, any(getattr(value, "dtype", None) == np.float32 for value in values)
 
 
-def _differentiable_start(
-    oracle: Oracle, start: Point, sizes: Vector
-) -> tuple[Point, Vector, list[Matrix]]:
+def _differentiable_start(oracle: Oracle, start: Point) -> tuple[Point, Vector, list[Matrix]]:
     """The start, or a point beside it if it has no derivative, as a root has none at zero."""
-    lower, upper, fault = oracle.layout.lower, oracle.layout.upper, ""
+    layout, fault = oracle.layout, 0
     for distance in (0.0, 1e-3, -1e-3):
-        point: Point | None = start
-        if distance:
-            steps = np.minimum(abs(distance) * sizes, upper / 4 - lower / 4)
-            steps *= np.abs(generic_vector(len(steps)))
-            moved = towards_room(start.x, steps, lower, upper) if distance > 0 else start.x - steps
-            point = oracle.point(clip(moved, lower, upper))
-        if point is None:
+        if (
+            point := oracle.point(beside(start.x, layout, distance)) if distance else start
+        ) is None:
             continue
         gradient, blocks = oracle.derivative_blocks(point.x, point)
-        names = ["the gradient (jac)"]
-        names += [f"the jacobian (jac) of {block.label}" for block in oracle.layout.blocks]
-        pairs = zip(names, [gradient, *blocks], strict=True)
-        if not (fault := next((k for k, v in pairs if not all_finite(entries(v))), "")):
+        finite = [all_finite(gradient), *[all_finite(entries(block)) for block in blocks]]
+        if all(finite):
             return point, gradient, blocks
-    raise ValueError(f"{fault} holds NaN or inf at x0 and beside it: start where it is finite")
+        fault = finite.index(False)
+    block = layout.blocks[fault - 1].label if fault else None
+    name = f"the jacobian (jac) of {block}" if block else "the gradient (jac)"
+    raise ValueError(f"{name} holds NaN or inf at x0 and beside it: start where it is finite")
 
 
 def _prefers_sparse(layout: Layout, blocks: list[Matrix]) -> bool:

@@ -7,10 +7,12 @@ import numpy as np
 import scipy.sparse
 
 from rsqp._arrays import Indices, Mask, Matrix, Vector, clip, read_only
-from rsqp._matrices import check_fits
+from rsqp._matrices import all_finite, check_fits
 from rsqp._validation import real_array
 from rsqp.evaluation.colouring import colour_columns
 from rsqp.problem import Constraint, Problem, blocks_of
+
+_WAY_OUT = "give a sparse jacobian, or its sparsity pattern"
 
 
 @attrs.frozen(eq=False)
@@ -49,10 +51,10 @@ def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:
     x = np.atleast_1d(real_array(x0, "x0"))
     if x.ndim != 1 or not x.size:
         raise ValueError(f"x0 must be a vector with at least one entry, not of shape {x.shape}")
-    if not np.isfinite(x).all():
+    if not all_finite(x):
         i = int(np.isfinite(x).argmin())
         raise ValueError(f"x0 must be finite, but entry {i} is {x[i]}")
-    lower, upper = (_spread(v, len(x), "bounds", "x0") for v in (problem.lower, problem.upper))
+    lower, upper = _spread(problem.lower, len(x)), _spread(problem.upper, len(x))
     if problem.variable_names is not None and len(problem.variable_names) != len(x):
         count = len(problem.variable_names)
         raise ValueError(f"variable_names has {count} entries, but x0 has {len(x)}")
@@ -61,44 +63,53 @@ def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:
 
 def lay_out(problem: Problem, lower: Vector, upper: Vector, sizes: list[int]) -> Layout:
     """The layout of a problem whose blocks returned ``sizes`` values."""
-    blocks, start = [], 0
-    row_lower, row_upper = np.empty(sum(sizes)), np.empty(sum(sizes))
-    linear = np.empty(sum(sizes), dtype=bool)
+    blocks, start, total, differenced = [], 0, sum(sizes), 0
+    row_lower, row_upper, linear = np.empty(total), np.empty(total), np.empty(total, dtype=bool)
     for (label, constraint), size in zip(blocks_of(problem).items(), sizes, strict=True):
-        rows, owner = slice(start, start + size), "its function's value"
-        row_lower[rows] = _spread(constraint.lower, size, f"{label}: lower", owner)
-        row_upper[rows] = _spread(constraint.upper, size, f"{label}: upper", owner)
-        linear[rows] = _spread(np.ravel(constraint.linear), size, f"{label}: linear", owner)
-        if isinstance(constraint.name, tuple) and len(constraint.name) != size:
-            raise ValueError(f"{label}: name has {len(constraint.name)} entries for {size} rows")
+        _check_rows(constraint, label, size)
+        rows = slice(start, start := start + size)
+        row_lower[rows], row_upper[rows] = constraint.lower, constraint.upper
+        linear[rows] = constraint.linear
         blocks.append(Block(label, rows, size, _pattern(constraint, label, size, len(lower))))
-        start += size
+        if constraint.jacobian is None and constraint.sparsity is None:
+            differenced += size
+            what = f"the finite-difference Jacobian, with {label},"
+            check_fits(differenced, len(lower), what, _WAY_OUT)
     patterns = [block.pattern for block in blocks if block.pattern is not None]
     groups = read_only(colour_columns(scipy.sparse.vstack(patterns))) if patterns else None
     limits = read_only(row_lower), read_only(row_upper)
-    width = np.minimum(upper / 2 - lower / 2, 0.5) * 2
-    floors = read_only(np.where(width > 0, width, 1.0))
-    return Layout(lower, upper, floors, *limits, read_only(linear), tuple(blocks), groups)
+    floors = np.minimum(upper - lower, 1.0)
+    floors[floors == 0] = 1.0
+    return Layout(
+        lower, upper, read_only(floors), *limits, read_only(linear), tuple(blocks), groups
+    )
 
 
-def _spread(values: Vector, size: int, name: str, owner: str) -> Vector:
-    if len(values) not in (1, size):
-        raise ValueError(f"{name} has {len(values)} entries, but {owner} has {size}")
-    return values if len(values) == size else read_only(values.repeat(size))
+def _check_rows(constraint: Constraint, label: str, size: int) -> None:
+    counts = [("its limits have", len(constraint.lower))]
+    if not isinstance(constraint.linear, bool):
+        counts.append(("linear has", len(constraint.linear)))
+    for name, count in counts:
+        if count not in (1, size):
+            raise ValueError(f"{label}: {name} {count} entries, but its function returns {size}")
+    if isinstance(constraint.name, tuple) and len(constraint.name) != size:
+        raise ValueError(f"{label}: name has {len(constraint.name)} entries for {size} rows")
+
+
+def _spread(bounds: Vector, size: int) -> Vector:
+    if len(bounds) not in (1, size):
+        raise ValueError(f"bounds has {len(bounds)} entries, but x0 has {size}")
+    return bounds if len(bounds) == size else read_only(bounds.repeat(size))
 
 
 def _pattern(constraint: Constraint, label: str, rows: int, columns: int) -> Matrix | None:
-    if constraint.jacobian is not None:
-        return None
-    if constraint.sparsity is None:
-        way_out = "give a sparse jacobian, or its sparsity pattern"
-        check_fits(rows, columns, f"the finite-difference Jacobian of {label}", way_out)
+    if constraint.jacobian is not None or constraint.sparsity is None:
         return None
     given = constraint.sparsity
     pattern = scipy.sparse.csr_array(
         given if scipy.sparse.issparse(given) else np.atleast_2d(given), dtype=bool, copy=True
     )
     if pattern.shape != (rows, columns):
-        raise ValueError(f"{label}: sparsity must have shape {(rows, columns)}: {pattern.shape}")
+        raise ValueError(f"{label}: sparsity has shape {pattern.shape}, not {(rows, columns)}")
     pattern.sum_duplicates()
     return read_only(pattern)

@@ -1,7 +1,7 @@
 """The one place that calls the user's functions."""
 
 import math
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import attrs
@@ -14,7 +14,8 @@ from rsqp.evaluation import differences as fd
 from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
-from rsqp.problem import Function, Problem, blocks_of
+from rsqp.evaluation.together import Together, at_each
+from rsqp.problem import Problem, blocks_of
 
 
 @attrs.frozen
@@ -51,18 +52,6 @@ class Derivatives:
         return all_finite(self.gradient) and all_finite(entries(self.jacobian))
 
 
-@attrs.frozen
-class _Together:
-    """Several functions as one, so that they share each point. A process pool can pickle it."""
-
-    parts: Sequence[tuple[str, Function, int]]
-
-    def __call__(self, x: Any) -> Any:
-        if x.dtype.kind == "c":
-            return np.concatenate([np.ravel(f(x.copy())).astype(complex) for _, f, _ in self.parts])
-        return np.concatenate([as_vector(f(x.copy()), name, size) for name, f, size in self.parts])
-
-
 class Oracle:
     """Evaluates and counts for the length of one step.
 
@@ -78,7 +67,7 @@ class Oracle:
         workers: fd.Map | None = None,
     ) -> None:
         self.problem, self.layout, self.differences = problem, layout, differences
-        self._map, self._call = workers or map, user_call()
+        self._workers, self._call = workers, user_call()
         self._blocks = list(zip(layout.blocks, blocks_of(problem).values(), strict=True))
         self._values, self._gradients = counts.values, counts.gradients
         self._hessians = counts.hessians
@@ -90,11 +79,10 @@ class Oracle:
     def point(self, x: Vector) -> Point | None:
         """The values at x, or None if one of them is not finite."""
         self._values += 1
-        objective = as_number(self._call(self.problem.objective, x.copy()), "the objective")
-        parts = [
-            as_vector(self._call(c.function, x.copy()), b.label, b.size) for b, c in self._blocks
-        ]
-        rows = parts[0] if len(parts) == 1 else np.concatenate([*parts, ()])
+        call = self._call
+        objective = as_number(call(self.problem.objective, x.copy()), "the objective")
+        parts = [as_vector(call(c.function, x.copy()), b.label, b.size) for b, c in self._blocks]
+        rows = joined(parts)
         if not (math.isfinite(objective) and all_finite(rows)):
             return None
         return make_point(self.layout, x, objective, rows)
@@ -112,7 +100,10 @@ class Oracle:
 
     def assemble(self, gradient: Vector, blocks: list[Matrix]) -> Derivatives:
         sparse = self.layout.sparse
-        jacobian = stacked([to_path(block, sparse) for block in blocks], len(gradient), sparse)
+        if len(blocks) == 1:
+            jacobian = to_path(blocks[0], sparse)
+        else:
+            jacobian = stacked([to_path(block, sparse) for block in blocks], len(gradient), sparse)
         return Derivatives(read_only(gradient), read_only(jacobian))
 
     def derivative_blocks(self, x: Vector, point: Point | None) -> tuple[Vector, list[Matrix]]:
@@ -147,33 +138,33 @@ class Oracle:
             if not members:
                 continue
             function, base = self._together(point, members)
-            with np.errstate(invalid="ignore", over="ignore"):
-                if members is grouped and layout.groups is not None:
-                    patterns = [layout.blocks[i - 1].pattern for i in members]
-                    pattern = stacked(patterns, len(steps), sparse=True)
-                    matrix = fd.grouped_jacobian(
-                        function, base, at, self._map, pattern, layout.groups
-                    )
-                    self._values += len(at.targets) * (int(layout.groups.max()) + 1)
-                else:
-                    matrix = fd.dense_jacobian(function, base, at, self._map)
-                    self._values += sum(int(np.count_nonzero(weight)) for weight in at.weights)
-            start = 0
-            for i, (_, _, size) in zip(members, function.parts, strict=True):
-                found[i], start = matrix[start : start + size], start + size
+            evaluate = partial(self._at_each, function)
+            if members is grouped and layout.groups is not None:
+                patterns = [layout.blocks[i - 1].pattern for i in members]
+                pattern = stacked(patterns, len(steps), sparse=True)
+                matrix = fd.grouped_jacobian(evaluate, base, at, pattern, layout.groups)
+            else:
+                matrix = fd.dense_jacobian(evaluate, base, at)
+            for i, (_, _, start, stop) in zip(members, function.parts, strict=True):
+                found[i] = matrix[start:stop]
         return found
 
-    def _together(self, point: Point, members: list[int]) -> tuple[_Together, Vector]:
-        parts, values = [], []
+    def _at_each(self, function: Together, points: list[Any]) -> list[Any]:
+        self._values += len(points)
+        return at_each(function, self._workers, self._call, points)
+
+    def _together(self, point: Point, members: list[int]) -> tuple[Together, Vector]:
+        parts, values, size = [], [], 0
         for i in members:
             if i:
                 block, constraint = self._blocks[i - 1]
-                parts.append((block.label, constraint.function, block.size))
+                parts.append((block.label, constraint.function, size, size + block.size))
                 values.append(point.rows[block.rows])
             else:
-                parts.append(("the objective", self.problem.objective, 1))
+                parts.append(("the objective", self.problem.objective, 0, 1))
                 values.append(np.array([point.objective]))
-        return _Together(parts), np.concatenate(values)
+            size += len(values[-1])
+        return Together(parts, size), joined(values)
 
     def hessian(self, x: Vector, multipliers: Vector) -> Matrix | LinearOperator:
         """The Hessian of the Lagrangian. It stays an operator only on the sparse path."""
@@ -189,13 +180,24 @@ class Oracle:
                 if constraint.hessian is not None and constraint.linear is not True:
                     given = self._call(constraint.hessian, x.copy(), multipliers[block.rows].copy())
                     terms.append(as_hessian(given, f"the hessian (hess) of {block.label}", size))
-        if not any(isinstance(term, LinearOperator) for term in terms):
-            terms = [to_path(term, sparse) for term in terms]
-        elif sparse:
+        if sparse and any(isinstance(term, LinearOperator) for term in terms):
             terms = [aslinearoperator(term) for term in terms]
         else:
-            terms = [np.column_stack([term @ unit for unit in np.eye(size)]) for term in terms]
+            terms = [to_path(_written_out(term), sparse) for term in terms]
         return sum(terms[1:], terms[0])
+
+
+def _written_out(matrix: Matrix | LinearOperator) -> Matrix:
+    if not isinstance(matrix, LinearOperator):
+        return matrix
+    return np.column_stack([matrix @ unit for unit in np.eye(matrix.shape[0])])
+
+
+def joined(parts: list[Vector]) -> Vector:
+    """The vectors end to end. One alone is not copied."""
+    if len(parts) == 1:
+        return parts[0]
+    return np.concatenate(parts) if parts else np.zeros(0)
 
 
 def make_point(layout: Layout, x: Vector, objective: float, rows: Vector) -> Point:

@@ -9,6 +9,9 @@ from scipy.sparse.linalg import LinearOperator
 from rsqp._arrays import Matrix, Vector
 from rsqp._matrices import check_fits
 from rsqp._validation import real_array
+from rsqp.evaluation.caller import user_call
+
+_WAY_OUT = "return a SciPy sparse matrix"
 
 
 def as_number(value: Any, name: str) -> float:
@@ -23,6 +26,8 @@ def as_number(value: Any, name: str) -> float:
 def as_vector(value: Any, name: str, size: int | None = None) -> Vector:
     if type(value) is np.ndarray and value.dtype == float:
         vector: Vector = value.flatten()
+    elif isinstance(value, float):
+        vector = np.array([value])
     else:
         value = value.toarray() if scipy.sparse.issparse(value) else value
         vector = real_array(value, f"the value of {name}").ravel()
@@ -33,6 +38,9 @@ def as_vector(value: Any, name: str, size: int | None = None) -> Vector:
 
 def as_matrix(value: Any, name: str, shape: tuple[int, int]) -> Matrix:
     """An array, or a CSR matrix without duplicates if ``value`` is sparse."""
+    if type(value) is np.ndarray and value.dtype == float and value.shape == shape:
+        check_fits(*shape, name, _WAY_OUT)
+        return value.copy()
     if type(value) is not np.ndarray and scipy.sparse.issparse(value):
         if value.dtype.kind == "c":
             raise TypeError(f"the value of {name} must hold real numbers, not complex ones")
@@ -40,7 +48,7 @@ def as_matrix(value: Any, name: str, shape: tuple[int, int]) -> Matrix:
         matrix = scipy.sparse.csr_array(matrix, dtype=float, copy=matrix.format == "csr")
         matrix.sum_duplicates()
     else:
-        check_fits(*shape, f"the value of {name}", "return a SciPy sparse matrix")
+        check_fits(*shape, name, _WAY_OUT)
         matrix = real_array(value, f"the value of {name}")
         if matrix.shape != shape and np.squeeze(matrix).shape == tuple(k for k in shape if k != 1):
             matrix = matrix.reshape(shape)
@@ -54,4 +62,8 @@ def as_hessian(value: Any, name: str, size: int) -> Matrix | LinearOperator:
         return as_matrix(value, name, (size, size))
     if value.shape != (size, size):
         raise ValueError(f"{name} must return a matrix of shape {(size, size)}, not {value.shape}")
-    return value
+
+    def times(v: Vector) -> Vector:
+        return as_vector(user_call()(value.matvec, v.flatten()), name, size)
+
+    return LinearOperator(value.shape, times, times, dtype=float)

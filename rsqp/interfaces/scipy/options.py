@@ -81,7 +81,11 @@ def _differences(own: Differences, options: dict[str, Any], scheme: str | None) 
         own = attrs.evolve(own, scheme=scheme)  # type: ignore[arg-type]
     for name, field in (("finite_diff_rel_step", "relative_step"), ("eps", "absolute_step")):
         if name in options:
-            steps = {"absolute_step": None, "relative_step": None, field: options[name]}
+            steps: dict[str, Any] = {
+                "absolute_step": None,
+                "relative_step": None,
+                field: options[name],
+            }
             try:
                 return attrs.evolve(own, **steps)
             except (TypeError, ValueError) as error:

@@ -61,5 +61,5 @@ def _slsqp_multipliers(multipliers: Vector, layout: Layout) -> Vector:
     for block in layout.blocks:
         rows = block.rows
         place = last if np.count_nonzero(equal[rows]) else parts
-        place += at_lower[rows][has_lower[rows]], at_upper[rows][has_upper[rows]]
+        place.extend([at_lower[rows][has_lower[rows]], at_upper[rows][has_upper[rows]]])
     return np.concatenate(parts + last)
