@@ -4,16 +4,20 @@ from rsqp.hessians.automatic import Automatic
 from rsqp.hessians.bfgs import BFGS
 from rsqp.hessians.constant import Constant
 from rsqp.hessians.exact import Exact
+from rsqp.hessians.limited import Limited
 from rsqp.hessians.protocol import HessianPolicy, Site
+from rsqp.hessians.sr1 import SR1
 from rsqp.model import Curvature, Structured
 
 __all__ = [
     "BFGS",
+    "SR1",
     "Automatic",
     "Constant",
     "Curvature",
     "Exact",
     "HessianPolicy",
+    "Limited",
     "Site",
     "Structured",
 ]

@@ -5,6 +5,7 @@ from rsqp.linesearch.corrected import Corrected
 from rsqp.linesearch.extending import Extending
 from rsqp.linesearch.non_monotone import NonMonotone
 from rsqp.linesearch.protocol import Line, LineSearch, Stride
+from rsqp.linesearch.trust_region import TrustRegion
 
 __all__ = [
     "Armijo",
@@ -15,4 +16,5 @@ __all__ = [
     "LineSearch",
     "NonMonotone",
     "Stride",
+    "TrustRegion",
 ]

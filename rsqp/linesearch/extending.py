@@ -29,7 +29,9 @@ class Extending:
         # Below this share of the linear prediction, a parabola has its minimum well further on.
         while length < limit and line.merit(length) < line.start + 0.65 * length * line.slope:
             longer = min(self.growth * length, limit)
-            if not (line.accepts(longer, self.decrease) and line.merit(longer) < line.merit(length)):
+            if not (
+                line.accepts(longer, self.decrease) and line.merit(longer) < line.merit(length)
+            ):
                 break
             length = longer
         return Stride(length)

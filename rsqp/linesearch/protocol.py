@@ -59,6 +59,10 @@ class Stride:
     witness: float | None = None
     corrected: bool = False
 
+    def __attrs_post_init__(self) -> None:
+        if not 0 <= self.length < math.inf:
+            raise ValueError(f"length must be finite and not negative, not {self.length!r}")
+
 
 class LineSearch(Protocol):
     """Chooses the step length."""

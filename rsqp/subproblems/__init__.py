@@ -2,5 +2,15 @@
 
 from rsqp.subproblems.burke_han import BurkeHan, PlainFirst
 from rsqp.subproblems.protocol import Direction, Request, Subproblem
+from rsqp.subproblems.rivals import Fletcher, Powell, WilsonHanPowell
 
-__all__ = ["BurkeHan", "Direction", "PlainFirst", "Request", "Subproblem"]
+__all__ = [
+    "BurkeHan",
+    "Direction",
+    "Fletcher",
+    "PlainFirst",
+    "Powell",
+    "Request",
+    "Subproblem",
+    "WilsonHanPowell",
+]

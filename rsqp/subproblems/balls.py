@@ -39,6 +39,21 @@ def with_norm_cost(program: Program, norm: Norm, start: int, size: int, cost: fl
     return larger
 
 
+def with_columns(program: Program, columns: Matrix) -> Program:
+    """The program with a new variable, free and of no cost, for each of ``columns``."""
+    old, added = len(program.gradient), columns.shape[1]
+    total, free = old + added, np.full(added, np.inf)
+    columns = to_path(columns, not is_dense(program.matrix))
+    return attrs.evolve(
+        program,
+        hessian=_placed(_placed(program.hessian, 0, total).T, 0, total),
+        gradient=np.append(program.gradient, np.zeros(added)),
+        matrix=_placed(program.matrix, 0, total) + _placed(columns, old, total),
+        lower=np.insert(program.lower, old, -free),
+        upper=np.insert(program.upper, old, free),
+    )
+
+
 def _with_epigraph(
     program: Program, norm: Norm, start: int, origin: Vector, radius: float | None
 ) -> Program:
