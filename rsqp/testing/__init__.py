@@ -1,0 +1,24 @@
+"""Whether the convergence theory covers a strategy of your own.
+
+The checks and the audit raise `TheoryError`. Only the generators need Hypothesis.
+"""
+
+from rsqp.testing.auditing import audit
+from rsqp.testing.cases import Case
+from rsqp.testing.generators import linearisations, problems
+from rsqp.testing.hessians import check_hessian
+from rsqp.testing.linesearch import check_line_search
+from rsqp.testing.norms import check_norm
+from rsqp.testing.theory import Limits, TheoryError
+
+__all__ = [
+    "Case",
+    "Limits",
+    "TheoryError",
+    "audit",
+    "check_hessian",
+    "check_line_search",
+    "check_norm",
+    "linearisations",
+    "problems",
+]

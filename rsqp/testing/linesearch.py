@@ -1,0 +1,121 @@
+"""The check of a line search."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import attrs
+
+from rsqp._validation import check_protocol
+from rsqp.linesearch import Armijo, Line, LineSearch, Stride
+from rsqp.testing.theory import (
+    Limits,
+    TheoryError,
+    expect,
+    expect_at_most,
+    limits_or_default,
+    placed,
+)
+
+_MU2 = 0.99  # the theory allows any mu2 below 1, and a larger one admits more witnesses
+_PATIENCE = 2000  # evaluations on one line
+
+
+def check_line_search(search: LineSearch, limits: Limits | None = None) -> None:
+    """Try a search on lines that are smooth, kinked, wavy, bounded, undefined and misleading.
+
+    It must meet both conditions of step 4, stay within the bounds, end, and be repeatable. The
+    lines are fixed, so the answer is the same each time.
+
+    Raises:
+        TheoryError: Naming the condition that broke, and the line.
+    """
+    check_protocol(search, "search", LineSearch)
+    limits = limits_or_default(limits)
+    for name, line in _lines():
+        try:
+            stride = search(_watched(line))
+            check_stride(line, stride, search.decrease, limits)
+            again = search(_watched(line))
+            expect(again == stride, "equal answers to equal inputs", f"{stride} became {again}")
+        except TheoryError as error:
+            raise placed(error, f"on {name}") from None
+
+
+def check_stride(line: Line, stride: Stride | None, decrease: float, limits: Limits) -> None:
+    """Step 4's conditions on a search's answer."""
+    expect(0 < decrease < 1, "0 < mu < 1 (step 4)", f"decrease is {decrease:g}")
+    if stride is None:
+        # Only a gain well above rounding shows that the search gave up too soon.
+        if (found := Armijo(max(decrease, 0.5))(line)) is not None:
+            gain = line.start - line.merit(found.length)
+            detail = f"none was taken, though {found.length:g} lowers P by {gain:.3g}"
+            expect(gain <= 1e3 * line.noise, "a step where there is one (step 4)", detail)
+        return
+    expect(isinstance(stride, Stride), "a Stride or None", f"it returned {stride!r:.80}")
+    length, witness = stride.length, stride.witness
+    expect(length > 0, "lambda > 0 (step 4)", "the step is null")
+    expect_at_most(length, line.longest(), 0.0, "a lambda that stays within the bounds")
+    reference = max((line.start, *line.history[::-1][: limits.memory]))
+    target = reference + decrease * length * line.slope
+    merit = line.corrected(target + line.noise) if stride.corrected else line.merit(length)
+    expect_at_most(merit, target, line.noise, "P(x + lambda d) <= P + mu lambda theta (step 4)")
+    if length < limits.length:
+        claim = "a witness lambda' that fails the test, when lambda < gamma1 (step 4)"
+        if witness is None:
+            raise TheoryError(claim, f"lambda is {length:.3g}, and none is given")
+        fails = line.merit(witness) > line.start + max(decrease, _MU2) * witness * line.slope
+        expect(witness > 0 and fails, claim, f"the witness {witness:.3g} passes it")
+        least = limits.shrink * witness
+        expect_at_most(least, length, 1e-12 * least, "gamma2 lambda' <= lambda (step 4)")
+
+
+def _watched(line: Line) -> Line:
+    """The line, with an end to a search that has none of its own."""
+    calls = itertools.count(1)
+
+    def merit(length: float) -> float:
+        expect(next(calls) <= _PATIENCE, "a search that ends", f"it tried {_PATIENCE} lengths")
+        return line.merit(length)
+
+    return attrs.evolve(line, merit=merit)
+
+
+def _lines() -> Iterator[tuple[str, Line]]:
+    """Each shape is P - P(0) in units of -theta, with its features at a length of 1."""
+    shapes: dict[str, Callable[[float], float]] = {
+        "a parabola": lambda t: t * t / 2 - t,
+        "a quartic": lambda t: t**4 / 4 - t,
+        "a kink": lambda t: max(-t, 100 * (t - 1) - 1),
+        "a plateau": lambda t: math.expm1(-t),
+        "a wave": lambda t: 1e-3 * t * t - math.sin(t),
+        "a slope that ends in inf": lambda t: -t if t < 1 else math.inf,
+    }
+    for (name, shape), reach in itertools.product(shapes.items(), (30, 1, 0.501, 0.2, 1e-3, 1e-7)):
+        yield f"{name} at length {reach:g}", _line(shape, reach)
+    for unit in (1e-12, 1e12):
+        yield f"a parabola of height {unit:g}", _line(shapes["a parabola"], 0.1, unit)
+    for room in (1.0, 2.5):
+        yield f"a slope with a bound at {room:g}", _line(lambda t: -t, 1.0, room=room)
+    steep = _line(shapes["a parabola"], 0.3)
+    yield "a parabola after higher iterates", attrs.evolve(steep, history=(3.0, 9.0, 5.0))
+    yield "a parabola after lower iterates", attrs.evolve(steep, history=(1.0, 0.0))
+    yield "a correction that helps", attrs.evolve(steep, corrected=lambda _: steep.start - 1.0)
+    yield "a correction that fails", attrs.evolve(steep, corrected=lambda _: steep.start + 1.0)
+    yield "a line that rises, as after a wrong gradient", _line(lambda t: t, 1.0)
+    yield "a line with no finite value", _line(lambda t: math.inf, 1.0)
+
+
+def _line(
+    shape: Callable[[float], float], reach: float, unit: float = 1.0, room: float = 1e6
+) -> Line:
+    start = 2.0 * unit
+    return Line(
+        lambda length: start + unit * reach * shape(length / reach) if length else start,
+        start,
+        -unit,
+        shortest=1e-14,
+        longest=lambda: room,
+        noise=2e-15 * start,
+        curvature=unit,
+    )
