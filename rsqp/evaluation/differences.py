@@ -6,8 +6,8 @@ from typing import Any, Literal, TypeAlias
 import attrs
 import numpy as np
 
-from rsqp._arrays import EPSILON, Indices, Matrix, Vector, clip, read_only
-from rsqp._matrices import row_of_entries, with_entries
+from rsqp._arrays import EPSILON, Indices, Mask, Matrix, Vector, clip, read_only
+from rsqp._matrices import all_finite, entries, is_dense, row_of_entries, with_entries
 from rsqp._validation import between, check_callable, real_array
 
 Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
@@ -105,6 +105,34 @@ def _ratio(above: Vector | float, below: Vector) -> Vector:
     return above / below
 
 
+def where_finite(
+    estimate: Callable[[Stencil], Matrix],
+    scheme: str,
+    x: Vector,
+    steps: Vector,
+    lower: Vector,
+    upper: Vector,
+) -> Matrix:
+    """The estimate, taken from the other side in each variable whose step meets NaN or inf."""
+    matrix = estimate(stencil(scheme, x, steps, lower, upper))
+    if all_finite(entries(matrix)) or scheme == "complex":
+        return matrix
+    inside = (lower < x) & (x < upper)
+    if (backwards := _undefined(matrix) & inside).any():
+        matrix = estimate(stencil(scheme, x, steps, lower, np.where(backwards, x, upper)))
+    if scheme == "central" and (forwards := _undefined(matrix) & inside).any():
+        limits = np.where(forwards, x, lower), np.where(backwards & ~forwards, x, upper)
+        matrix = estimate(stencil(scheme, x, steps, *limits))
+    return matrix
+
+
+def _undefined(matrix: Matrix) -> Mask:
+    """The columns that hold NaN or inf."""
+    if is_dense(matrix):
+        return np.asarray(~np.isfinite(matrix).all(axis=0))
+    return np.isin(np.arange(matrix.shape[1]), matrix.indices[~np.isfinite(matrix.data)])
+
+
 def dense_jacobian(evaluate: Evaluate, base: Vector, at: Stencil) -> Matrix:
     """The Jacobian of a function whose value at x is ``base``, one variable at a time."""
     size = len(at.x)
@@ -122,7 +150,7 @@ def dense_jacobian(evaluate: Evaluate, base: Vector, at: Stencil) -> Matrix:
 
 
 def grouped_jacobian(
-    evaluate: Evaluate, base: Vector, at: Stencil, pattern: Matrix, groups: Indices
+    evaluate: Evaluate, base: Vector, pattern: Matrix, groups: Indices, at: Stencil
 ) -> Matrix:
     """The same for a Jacobian with a known CSR pattern, one group of variables at a time."""
     rows, columns = row_of_entries(pattern), pattern.indices

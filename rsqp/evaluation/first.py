@@ -7,7 +7,15 @@ import attrs
 import numpy as np
 
 from rsqp._arrays import Matrix, Vector, read_only
-from rsqp._matrices import DENSE_LIMIT, all_finite, check_fits, entries, is_dense, to_path
+from rsqp._matrices import (
+    DENSE_LIMIT,
+    all_finite,
+    check_fits,
+    entries,
+    is_dense,
+    row_sizes,
+    to_path,
+)
 from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.layout import Layout, lay_out, starting_point
@@ -73,7 +81,17 @@ def evaluate_start(
         )
         layout = attrs.evolve(layout, blocks=known, sparse=sparse)
         oracle = Oracle(problem, layout, oracle.differences, oracle.counts, workers)
-    return oracle, point, oracle.assemble(gradient, blocks)
+    derivatives = oracle.assemble(gradient, blocks)
+    estimated = any(constraint.jacobian is None for constraint in constraints)
+    if estimated and not sparse and differences.scheme != "complex":
+        cleaned = oracle.with_true_rank(point, derivatives)
+        # Rows without a gradient do not show yet whether they are dependent.
+        if cleaned or np.count_nonzero(row_sizes(derivatives.jacobian) == 0) > 1:
+            oracle.layout, derivatives = (
+                attrs.evolve(layout, dependent=True),
+                cleaned or derivatives,
+            )
+    return oracle, point, derivatives
 
 
 def _first_values(problem: Problem, x: Vector) -> tuple[float, list[Vector], bool]:

@@ -33,6 +33,7 @@ class Layout:
     Attributes:
         floors: The least size of each variable: 1, unless its bounds are closer together.
         groups: A group for each variable, such that no row of a pattern meets a group twice.
+        dependent: Whether estimated equalities were dependent at the start.
     """
 
     lower: Vector
@@ -44,6 +45,7 @@ class Layout:
     blocks: tuple[Block, ...]
     groups: Indices | None
     sparse: bool = False
+    dependent: bool = False
 
 
 def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:

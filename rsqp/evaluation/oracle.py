@@ -13,6 +13,7 @@ from rsqp._matrices import all_finite, entries, stacked, to_path
 from rsqp.evaluation import differences as fd
 from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.rank import without_false_rank
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
 from rsqp.evaluation.together import Together, at_each
 from rsqp.problem import Problem, blocks_of
@@ -88,7 +89,17 @@ class Oracle:
         return make_point(self.layout, x, objective, rows)
 
     def derivatives(self, point: Point) -> Derivatives:
-        return self.assemble(*self.derivative_blocks(point.x, point))
+        found = self.assemble(*self.derivative_blocks(point.x, point))
+        if self.layout.dependent:
+            return self.with_true_rank(point, found) or found
+        return found
+
+    def with_true_rank(self, point: Point, found: Derivatives) -> Derivatives | None:
+        """Other derivatives, if differences have made dependent equalities look independent."""
+        jacobian = without_false_rank(
+            found.jacobian, point.x, point.rows, self.layout, self.differences
+        )
+        return None if jacobian is None else Derivatives(found.gradient, read_only(jacobian))
 
     def derivatives_near(self, x: Vector) -> Derivatives | None:
         """The derivatives alone, at a point whose values are unknown; None unless finite."""
@@ -132,19 +143,19 @@ class Oracle:
         """Differences of the objective (number 0) and of the blocks (from 1) that are missing."""
         layout, found = self.layout, {}
         steps = fd.step_sizes(self.differences, np.maximum(np.abs(point.x), layout.floors))
-        at = fd.stencil(self.differences.scheme, point.x, steps, layout.lower, layout.upper)
         grouped = [i for i in missing if i and layout.blocks[i - 1].pattern is not None]
         for members in ([i for i in missing if i not in grouped], grouped):
             if not members:
                 continue
             function, base = self._together(point, members)
             evaluate = partial(self._at_each, function)
+            estimate = partial(fd.dense_jacobian, evaluate, base)
             if members is grouped and layout.groups is not None:
                 patterns = [layout.blocks[i - 1].pattern for i in members]
                 pattern = stacked(patterns, len(steps), sparse=True)
-                matrix = fd.grouped_jacobian(evaluate, base, at, pattern, layout.groups)
-            else:
-                matrix = fd.dense_jacobian(evaluate, base, at)
+                estimate = partial(fd.grouped_jacobian, evaluate, base, pattern, layout.groups)
+            scheme = self.differences.scheme
+            matrix = fd.where_finite(estimate, scheme, point.x, steps, layout.lower, layout.upper)
             for i, (_, _, start, stop) in zip(members, function.parts, strict=True):
                 found[i] = matrix[start:stop]
         return found
