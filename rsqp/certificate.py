@@ -20,6 +20,7 @@ from rsqp.subproblems.balls import lp_weights
 
 _NEGLIGIBLE = 1e-6  # of the largest force; a row or bound with less takes no part
 _BALANCED = 1e-5  # of the violation, for a step of each variable's size
+_CANCELLED = 1e-3  # of the largest term
 _NEARBY = 1e-2  # of each variable's size
 _FAR = 1e3  # in violations; a limit further away cannot bind, and costs Clarabel its accuracy
 
@@ -56,6 +57,13 @@ def certify(norm: Norm, state: State) -> Multipliers:
         return found
     dual_left, dual = completed(rows)
     return dual if weights is None or dual_left < left else found
+
+
+def cancels(certificate: Multipliers, state: State) -> bool:
+    """Whether the terms of ``y @ J + z`` cancel. If they are only small, a far point may do."""
+    jacobian, sizes = state.derivatives.jacobian, variable_sizes(state.x, state.frame.layout)
+    left = (certificate.rows @ jacobian + certificate.bounds) * sizes
+    return largest(left) <= _CANCELLED * largest(np.abs(certificate.rows) @ abs(jacobian) * sizes)
 
 
 def _dual(

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from rsqp._arrays import Vector, read_only
-from rsqp.certificate import certify
+from rsqp.certificate import cancels, certify
 from rsqp.names import row_names, titled, variable_name
 from rsqp.norms import Norm
 from rsqp.problem import Problem
@@ -53,7 +53,8 @@ class Conflict:
         multipliers, bound_multipliers: The certificate, y and z, with an entry for every row and
             variable: positive at an upper limit, negative at a lower one. ``y @ J + z`` vanishes
             while y weighs the rows' misses to the whole violation, so no step can lower that.
-        local: Whether a feasible point may exist elsewhere. False if the rows are declared linear.
+        local: Whether a feasible point may exist elsewhere. False if the rows are declared linear
+            and the certificate holds.
     """
 
     rows: tuple[Limit, ...]
@@ -88,7 +89,7 @@ def find_conflict(problem: Problem, norm: Norm, state: State) -> Conflict:
         tuple(_limit(j, f"x[{j}]", variable_name(problem, j), *of_bounds) for j in bounds),
         read_only(found.rows),
         read_only(found.bounds),
-        not layout.linear[rows].all(),
+        not (layout.linear[rows].all() and cancels(found, state)),
     )
 
 

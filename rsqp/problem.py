@@ -1,6 +1,7 @@
 """What is asked: an objective, constraints and bounds."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import attrs
@@ -13,6 +14,7 @@ Function: TypeAlias = Callable[[Vector], Any]
 WeightedHessian: TypeAlias = Callable[[Vector, Vector], Any]
 
 _set = object.__setattr__
+_shared_limits = lru_cache(maxsize=64)(limits)
 
 
 @attrs.frozen(eq=False)
@@ -43,7 +45,7 @@ class Constraint:
         check_callable(self.function, "a constraint's function", optional=False)
         check_callable(self.jacobian, "a constraint's jacobian")
         check_callable(self.hessian, "a constraint's hessian")
-        lower, upper = limits(self.lower, self.upper, "limits")
+        lower, upper = _limits(self.lower, self.upper, "limits")
         _set(self, "lower", lower)
         _set(self, "upper", upper)
         if not isinstance(self.linear, bool):
@@ -91,7 +93,7 @@ class Problem:
         check_callable(self.objective, "objective", optional=False)
         for name in ("gradient", "hessian", "lagrangian_hessian"):
             check_callable(getattr(self, name), name)
-        lower, upper = limits(self.lower, self.upper, "bounds")
+        lower, upper = _limits(self.lower, self.upper, "bounds")
         _set(self, "lower", lower)
         _set(self, "upper", upper)
         if self.variable_names is not None:
@@ -118,6 +120,13 @@ class Problem:
                 raise TypeError(f"constraints[{i}] must be an rsqp.Constraint, not {block!r:.80}")
             blocks[f"constraints[{i}]"] = block
         return blocks
+
+
+def _limits(lower: Any, upper: Any, name: str) -> tuple[Vector, Vector]:
+    """Most limits are a few plain numbers, whose read-only vectors need be checked only once."""
+    plain = (float, int, type(None))
+    check = _shared_limits if type(lower) in plain and type(upper) in plain else limits
+    return check(lower, upper, name)
 
 
 def _names(given: Any, argument: str) -> tuple[str, ...]:

@@ -143,9 +143,11 @@ def dense_jacobian(evaluate: Evaluate, base: Vector, at: Stencil) -> Matrix:
             columns = free[start : start + batch]
             points = np.empty((len(columns), size), target.dtype)
             points[:] = at.x
-            points[np.arange(len(columns)), columns] = target[columns]
-            changes = ((np.array(evaluate(list(points))) - base) * weight[columns, None]).real
-            transposed[columns if len(columns) < size else slice(None)] += changes
+            if len(columns) == size:  # the usual case, which slices make several times faster
+                points.ravel()[:: size + 1], own = target, slice(None)
+            else:
+                points[np.arange(len(columns)), columns], own = target[columns], columns
+            transposed[own] += ((np.array(evaluate(list(points))) - base) * weight[own, None]).real
     return transposed.T
 
 

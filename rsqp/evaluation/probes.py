@@ -1,12 +1,14 @@
 """Looks at the start for functions that would defeat the differences without a sign.
 
-Both kinds get a gradient of zero, which would pass for convergence.
+Both kinds can get a gradient of zero, which would pass for convergence.
 """
+
+from functools import lru_cache
 
 import attrs
 import numpy as np
 
-from rsqp._arrays import EPSILON, Mask, Matrix, Vector, clip, generic_vector
+from rsqp._arrays import EPSILON, Mask, Matrix, Vector, clip, generic_vector, read_only
 from rsqp._matrices import row_sizes
 from rsqp.evaluation.differences import Differences, towards_room
 from rsqp.evaluation.layout import Layout
@@ -15,14 +17,20 @@ from rsqp.problem import blocks_of
 
 _SINGLE = float(np.finfo(np.float32).eps)
 _AWAY, _TINY = 1e-2, 1e-11  # of each variable's size: single precision sees only the first
+_BELIED = 0.05  # of the change; curvature seldom accounts for more
 
 
 def beside(x: Vector, layout: Layout, distance: float) -> Vector:
     """x moved in every free variable, by about ``distance`` of its size, within the bounds."""
     lower, upper = layout.lower, layout.upper
-    steps = np.minimum(abs(distance) * np.maximum(np.abs(x), layout.floors), upper / 4 - lower / 4)
-    steps *= np.abs(generic_vector(len(x)))
+    steps = np.minimum(abs(distance) * np.maximum(np.abs(x), layout.floors), (upper - lower) / 4)
+    steps *= _shares(len(x))
     return towards_room(x, steps, lower, upper) if distance > 0 else clip(x - steps, lower, upper)
+
+
+@lru_cache(maxsize=16)
+def _shares(size: int) -> Vector:
+    return read_only(np.abs(generic_vector(size)))
 
 
 def in_single_precision(differences: Differences) -> Differences:
@@ -34,28 +42,24 @@ def hides_single_precision(
 ) -> bool:
     """Whether a function computes in single precision, although it returns doubles.
 
-    Such a function changes over a short step and not at all over a tiny one. That costs two
-    evaluations to see, so it is tried only on a flat function, or a value with telltale digits.
+    Over a short step such a function belies its differences, and over a tiny one it does not
+    change at all. Seeing that costs one evaluation, or two.
     """
     if oracle.differences.precision >= _SINGLE:
         return False
-    values = _values(start)
-    mantissas = np.frexp(values)[0]
-    telltale = (mantissas * 2.0**24 % 1 == 0) & (mantissas * 2.0**12 % 1 != 0)
-    suspects = telltale | _flat(gradient, blocks)
-    if (
-        not np.count_nonzero(suspects)
-        or not (suspects := suspects & ~given_gradients(oracle)).any()
-    ):
-        return False
     if (away := oracle.point(beside(start.x, oracle.layout, _AWAY))) is None:
         return False
+    step, values = away.x - start.x, _values(away)
+    change = values - _values(start)
+    predicted = np.concatenate([(gradient.dot(step),), *[block.dot(step) for block in blocks]])
+    if not np.count_nonzero(suspects := np.abs(change - predicted) > _BELIED * np.abs(change)):
+        return False
     # In doubles, the tiny step's share of so large a change would be seen.
-    change = np.abs(_values(away) - values)
-    suspects &= change * (_TINY / _AWAY) > 30 * EPSILON * np.abs(_values(away))
+    suspects &= np.abs(change) * (_TINY / _AWAY) > 30 * EPSILON * np.abs(values)
     if not suspects.any() or (near := oracle.point(beside(away.x, oracle.layout, _TINY))) is None:
         return False
-    return bool(np.any(suspects & (_values(near) == _values(away))))
+    suspects &= _values(near) == values
+    return bool(suspects.any() and np.any(suspects & ~given_gradients(oracle)))
 
 
 def refuse_real_functions(
