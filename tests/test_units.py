@@ -58,7 +58,8 @@ def test_units_of_the_constraints(name, derivatives, factor):
     check(name, derivatives, rows=factor)
 
 
-@given(factor=powers(0, 3))
+@given(factor=powers(-3, 3))
+@example(factor=1e-3)
 @example(factor=1e3)
 def test_units_of_half_the_variables(name, derivatives, factor):
     check(name, derivatives, variables=factor)

@@ -30,9 +30,9 @@ from rsqp.evaluation.oracle import (
 )
 from rsqp.evaluation.probes import (
     beside,
-    hides_single_precision,
     in_single_precision,
     refuse_real_functions,
+    what_spoils_differences,
 )
 from rsqp.evaluation.returned import as_number, as_vector
 from rsqp.problem import Problem, blocks_of
@@ -52,7 +52,7 @@ def evaluate_start(
     """An oracle that knows the layout, and the values and derivatives at the start."""
     x, lower, upper = starting_point(problem, x0)
     objective, parts, single = _first_values(problem, x)
-    layout = lay_out(problem, lower, upper, [len(part) for part in parts])
+    layout = lay_out(problem, x, lower, upper, [len(part) for part in parts])
     if sparse is False:
         way_out = "give sparse derivatives, and do not force the dense path"
         check_fits(max(len(x), len(layout.linear)), len(x), "with sparse=False there", way_out)
@@ -66,8 +66,11 @@ def evaluate_start(
     if needs_differences(problem):
         if differences.scheme == "complex":
             refuse_real_functions(oracle, point, gradient, blocks)
-        elif hides_single_precision(oracle, point, gradient, blocks):
-            oracle.differences = in_single_precision(differences)
+        elif not single and (cause := what_spoils_differences(oracle, point, gradient, blocks)):
+            if cause == "single precision":
+                oracle.differences = in_single_precision(differences)
+            else:
+                oracle.layout = layout = attrs.evolve(layout, large_values=True)
             point, gradient, blocks = _differentiable_start(oracle, point)
 
     sparse = _prefers_sparse(layout, blocks) if sparse is None else sparse

@@ -12,7 +12,8 @@ from rsqp._arrays import Matrix, Vector, clip, read_only
 from rsqp._matrices import all_finite, entries, stacked, to_path
 from rsqp.evaluation import differences as fd
 from rsqp.evaluation.caller import user_call
-from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.layout import Layout, difference_sizes
+from rsqp.evaluation.longer import above_rounding
 from rsqp.evaluation.rank import without_false_rank
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
 from rsqp.evaluation.together import Together, at_each
@@ -142,7 +143,11 @@ class Oracle:
     def _estimate(self, point: Point, missing: list[int]) -> dict[int, Matrix]:
         """Differences of the objective (number 0) and of the blocks (from 1) that are missing."""
         layout, found = self.layout, {}
-        steps = fd.step_sizes(self.differences, np.maximum(np.abs(point.x), layout.floors))
+        scheme, sizes = (
+            self.differences.scheme,
+            difference_sizes(point.x, layout, self.differences.scheme),
+        )
+        steps = fd.step_sizes(self.differences, sizes)
         grouped = [i for i in missing if i and layout.blocks[i - 1].pattern is not None]
         for members in ([i for i in missing if i not in grouped], grouped):
             if not members:
@@ -154,8 +159,9 @@ class Oracle:
                 patterns = [layout.blocks[i - 1].pattern for i in members]
                 pattern = stacked(patterns, len(steps), sparse=True)
                 estimate = partial(fd.grouped_jacobian, evaluate, base, pattern, layout.groups)
-            scheme = self.differences.scheme
             matrix = fd.where_finite(estimate, scheme, point.x, steps, layout.lower, layout.upper)
+            if layout.large_values and members is not grouped:
+                matrix = above_rounding(estimate, matrix, base, point.x, steps, layout)
             for i, (_, _, start, stop) in zip(members, function.parts, strict=True):
                 found[i] = matrix[start:stop]
         return found

@@ -1,9 +1,10 @@
 """Looks at the start for functions that would defeat the differences without a sign.
 
-Both kinds can get a gradient of zero, which would pass for convergence.
+Each kind can get a gradient of zero, which would pass for convergence.
 """
 
 from functools import lru_cache
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -37,29 +38,30 @@ def in_single_precision(differences: Differences) -> Differences:
     return attrs.evolve(differences, precision=max(_SINGLE, differences.precision))
 
 
-def hides_single_precision(
+def what_spoils_differences(
     oracle: Oracle, start: Point, gradient: Vector, blocks: list[Matrix]
-) -> bool:
-    """Whether a function computes in single precision, although it returns doubles.
+) -> Literal["single precision", "large values"] | None:
+    """Why a function belies its differences over a short step, unless it is only curvature.
 
-    Over a short step such a function belies its differences, and over a tiny one it does not
-    change at all. Seeing that costs one evaluation, or two.
+    One that computes in single precision, although it returns doubles, does not change at all
+    over a tiny step. Seeing all this costs one evaluation, or two.
     """
-    if oracle.differences.precision >= _SINGLE:
-        return False
     if (away := oracle.point(beside(start.x, oracle.layout, _AWAY))) is None:
-        return False
+        return None
     step, values = away.x - start.x, _values(away)
     change = values - _values(start)
     predicted = np.concatenate([(gradient.dot(step),), *[block.dot(step) for block in blocks]])
     if not np.count_nonzero(suspects := np.abs(change - predicted) > _BELIED * np.abs(change)):
-        return False
-    # In doubles, the tiny step's share of so large a change would be seen.
-    suspects &= np.abs(change) * (_TINY / _AWAY) > 30 * EPSILON * np.abs(values)
-    if not suspects.any() or (near := oracle.point(beside(away.x, oracle.layout, _TINY))) is None:
-        return False
-    suspects &= _values(near) == values
-    return bool(suspects.any() and np.any(suspects & ~given_gradients(oracle)))
+        return None
+    slopes, rounding = np.abs(change) / _AWAY, 30 * EPSILON * np.abs(values)
+    if not np.count_nonzero(suspects := suspects & (slopes > 0) & ~given_gradients(oracle)):
+        return None
+    visible = suspects & (slopes * _TINY > rounding)  # in doubles, the tiny step would show
+    if np.count_nonzero(visible):
+        near = oracle.point(beside(away.x, oracle.layout, _TINY))
+        if near is not None and np.count_nonzero(visible & (_values(near) == values)):
+            return "single precision"
+    return "large values" if np.any(suspects & (slopes * EPSILON**0.5 < rounding)) else None
 
 
 def refuse_real_functions(

@@ -9,7 +9,7 @@ import numpy as np
 from rsqp._arrays import Matrix, Vector
 from rsqp._matrices import all_finite
 from rsqp.evaluation.differences import Differences, step_sizes
-from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.layout import Layout, difference_sizes
 
 _MARGIN = 2.0  # times the estimated error of an entry
 _MOST_WORK = 1e9  # multiplications in one decomposition
@@ -29,8 +29,8 @@ def without_false_rank(
         rows, matrix, slopes = rows[slopes > 0], matrix[slopes > 0], slopes[slopes > 0]
     if len(rows) < 2 or not all_finite(slopes):
         return None
-    step = float((step_sizes(differences, sizes) / sizes).min())
-    truncation = step if differences.scheme == "forward" else step**2
+    steps = step_sizes(differences, difference_sizes(x, layout, differences.scheme)) / sizes
+    step, truncation = steps.min(), steps.max() ** (1 if differences.scheme == "forward" else 2)
     errors = slopes * truncation + (slopes + np.abs(values[rows])) * differences.precision / step
     # An error above the whole row is no reason to drop it: a sign is better than nothing.
     errors = _MARGIN * np.minimum(errors, 1e-3 * slopes)[:, None]

@@ -176,3 +176,14 @@ def test_nearly_dependent_equalities_stay_independent():
 def test_bad_settings(settings, text):
     with pytest.raises(ValueError, match=text):
         rsqp.Differences(**settings)
+
+
+@pytest.mark.parametrize("size", [1e9, 1e12])
+def test_a_slope_is_not_lost_in_the_rounding_of_a_large_value(size):
+    far = rsqp.minimize(lambda x: (x[0] - size) ** 2, [0])
+    assert_allclose(far.x, [size], rtol=1e-6)
+    raised = rsqp.minimize(lambda x: size + (x[0] - 3) ** 2, [0])
+    assert_allclose(raised.x, [3], atol=1e-2)
+    total = {"type": "eq", "fun": lambda x: x[0] + x[1] - size}
+    shared = rsqp.minimize(lambda x: x @ x, [0, 0], constraints=total)
+    assert_allclose(shared.x, size / 2, rtol=1e-5)
