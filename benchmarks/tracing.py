@@ -140,7 +140,7 @@ def trace(name: str, args: tuple[float, ...]) -> dict[str, Any]:
         column = point.reshape(-1, 1)
         has_objective = len(getattr(p, "objgrps", ())) or hasattr(p, "H")
         theirs = np.append(p.fx(column) if has_objective else 0.0, p.cx(column))
-        ours = np.concatenate([np.ravel(v) for v in model(point)])
+        ours = np.concatenate([v.full().ravel() for v in model(point)])
         if not np.allclose(ours, theirs, rtol=1e-7, atol=1e-7, equal_nan=True):
             raise ValueError("the trace disagrees with S2MPJ")
 

@@ -58,7 +58,7 @@ def is_large_and_dense(gradient: Any, x: Any) -> bool:
 
 
 def _row_lengths(g: Any, x: Any) -> Indices:
-    return np.diff(casadi.jacobian_sparsity(g, x).T.colind())
+    return np.asarray(np.diff(casadi.jacobian_sparsity(g, x).T.colind()), dtype=np.intp)
 
 
 def linear_rows(g: Any, x: Any) -> Mask:

@@ -5,7 +5,7 @@ import re
 
 __all__ = ["register"]
 
-# CVXPY has no public way to add a nonlinear solver. Keep this in step with pyproject.toml.
+# CVXPY has no public way to add a nonlinear solver. Keep this in step with the 'cvxpy' extra.
 _TESTED_SERIES = (1, 9)
 _INTERNALS = {
     "cvxpy.reductions.solvers.defines": ("SOLVER_MAP_NLP", "INSTALLED_SOLVERS"),

@@ -84,6 +84,9 @@ _OPERATORS: dict[int, tuple[int, Builder]] = {
     71: (_LISTED, _logical_chain("OR", 0)),
     72: (3, casadi.if_else),
     73: (2, lambda a, b: casadi.eq(casadi.logic_not(a), casadi.logic_not(b))),
+    76: (2, casadi.power),  # with a constant exponent
+    77: (1, _unary("SQ")),
+    78: (2, casadi.power),  # with a constant base
 }
 _REFUSED = {
     56: "precision",

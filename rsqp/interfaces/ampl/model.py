@@ -7,7 +7,7 @@ import numpy as np
 
 from rsqp._arrays import Vector
 from rsqp.interfaces.ampl.header import Header, open_file
-from rsqp.interfaces.ampl.names import read_names
+from rsqp.interfaces.ampl.names import beside, read_names
 from rsqp.interfaces.ampl.records import FileError
 from rsqp.interfaces.ampl.segments import Segments
 from rsqp.interfaces.casadi import to_problem
@@ -49,8 +49,8 @@ def read_model(
             f"there is no objective {objective_number}; set objno to at most {header.objectives}"
         )
     segments = Segments(header, records)
-    columns = read_names(path.with_suffix(".col"), header.variables, header.defined_variables)
-    rows = read_names(path.with_suffix(".row"), header.rows, header.objectives)
+    columns = read_names(beside(path, ".col"), header.variables, header.defined_variables)
+    rows = read_names(beside(path, ".row"), header.rows, header.objectives)
     # Without names, use the labels that the file itself gives.
     columns = columns or [f"v{j}" for j in range(header.variables)]
     rows = rows or [f"C{i}" for i in range(header.rows)]

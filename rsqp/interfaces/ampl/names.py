@@ -6,6 +6,11 @@ from pathlib import Path
 from rsqp.interfaces.ampl.records import plain_text
 
 
+def beside(path: Path, ending: str) -> Path:
+    """A companion of an .nl file. Any other ending is part of the name, as in ``plant v1.2``."""
+    return path.with_name((path.stem if path.suffix.lower() == ".nl" else path.name) + ending)
+
+
 def read_names(path: Path, count: int, extra: int) -> list[str] | None:
     """The first ``count`` names in a file that may list ``extra`` more, or None.
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from rsqp.interfaces._options import check_names
@@ -23,8 +24,8 @@ def _count(text: str) -> int:
     return int(number)
 
 
-def _positive(text: str) -> float:
-    if not 0 < float(text) < math.inf:
+def _positive(text: str, below: float = math.inf) -> float:
+    if not 0 < float(text) < below:
         raise ValueError
     return float(text)
 
@@ -35,14 +36,15 @@ def _choice(values: dict[str, Any]) -> Callable[[str], Any]:
 
 _COUNT = _count, "a whole number of at least 0"
 _POSITIVE = _positive, "a positive number"
+_TOLERANCE = partial(_positive, below=1.0), "a number between 0 and 1"
 _SWITCH = _choice({"0": False, "1": True, "false": False, "true": True}), "0 or 1"
 _PRESET = _choice({"default": "default", "paper": "paper"}), "default or paper"
 
 OPTIONS = {
     "max_iterations": Option(*_COUNT, "stop after this many iterations"),
     "time_limit": Option(*_POSITIVE, "stop after this many seconds of solving"),
-    "optimality": Option(*_POSITIVE, "the tolerance on the KKT residual"),
-    "feasibility": Option(*_POSITIVE, "the tolerance on the violation"),
+    "optimality": Option(*_TOLERANCE, "the tolerance on the KKT residual"),
+    "feasibility": Option(*_TOLERANCE, "the tolerance on the violation"),
     "exact_hessian": Option(
         *_SWITCH, "0 approximates the second derivatives; 1 forms them however dense"
     ),

@@ -7,6 +7,7 @@ from typing import Any
 import rsqp
 from rsqp.interfaces._options import run_limits, with_tolerances
 from rsqp.interfaces.ampl.model import Model, read_model
+from rsqp.interfaces.ampl.names import beside
 from rsqp.interfaces.ampl.solution import write_solution
 from rsqp.interfaces.ampl.start import usable_start
 from rsqp.result import Outcome, Result
@@ -16,6 +17,9 @@ _SHOWN_VARIABLES = 20
 
 def solve_file(path: Path, options: Mapping[str, Any], banner: str, driven: bool) -> Outcome:
     """Solve, print, and write the .sol file if it is wanted. ``driven`` is ``-AMPL``."""
+    answer = beside(path, ".sol") if driven or options.get("wantsol", 0) & 1 else None
+    if answer is not None and path.is_file():
+        answer.unlink(missing_ok=True)  # after a failure, it would pass for this model's answer
     model = read_model(path, options.get("objno"), options.get("exact_hessian"))
     start = usable_start(model)
     solver = with_tolerances(getattr(rsqp.presets, options.get("preset", "default")), options)
@@ -34,8 +38,8 @@ def solve_file(path: Path, options: Mapping[str, Any], banner: str, driven: bool
         f"{banner}: {result.outcome}; objective {model.sign * result.objective + 0.0:.10g}, "
         f"violation {result.violation:.3g}, iterations {result.iterations}"
     )
-    if driven or options.get("wantsol", 0) & 1:
-        write_solution(path.with_suffix(".sol"), model, result, f"{verdict}\n{result.message}")
+    if answer is not None:
+        write_solution(answer, model, result, f"{verdict}\n{result.message}")
     if display and not driven:
         print(_variables(model, result))
     print(verdict, flush=True)

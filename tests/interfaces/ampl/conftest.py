@@ -1,3 +1,6 @@
+import os
+import sysconfig
+
 import pytest
 
 from rsqp.interfaces.ampl.model import read_model
@@ -20,3 +23,9 @@ def read(path):
         return read_model(path, **options)
 
     return read
+
+
+@pytest.fixture
+def installed(monkeypatch):
+    """The command on PATH, as in an activated environment."""
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)

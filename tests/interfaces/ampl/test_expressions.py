@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rsqp.interfaces.ampl.model import read_model
@@ -87,7 +87,7 @@ def check_against_pyomo(path, trees, point, labels):
     for other in others:
         m.rows.add(other + 0.37 * m.x[1] <= 3)
     info = write(m, path, labels)
-    assume(len(info.constraints) == len(others))
+    assert len(info.constraints) == len(others)
 
     def pyomo_values(x):
         for variable, value in zip(info.variables, x, strict=True):
@@ -110,12 +110,7 @@ def check_against_pyomo(path, trees, point, labels):
     )
 
 
-@settings(
-    max_examples=100,
-    deadline=None,
-    derandomize=True,
-    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
-)
+@settings(max_examples=4 * settings().max_examples)
 @given(
     st.lists(TREES, min_size=2, max_size=4),
     st.tuples(*[st.sampled_from([-1.5, -0.75, -0.25, 0.0, 0.5, 1.25])] * 3),
@@ -158,6 +153,9 @@ def test_each_function_agrees_with_pyomo(path, name):
         ("o73 v0 v1", 1),
         ("o0 s3 l40000", 40003),
         ("o5 v0 n2", 56.25),
+        ("o76 v1 n3", 8),
+        ("o77 v0", 56.25),
+        ("o78 n3 v1", 9),
     ],
 )
 def test_operators_that_other_writers_use(read, expression, value):

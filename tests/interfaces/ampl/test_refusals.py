@@ -2,7 +2,7 @@ import gzip
 
 import pyomo.environ as pyo
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyomo.mpec import Complementarity, complements
 
@@ -119,17 +119,14 @@ def test_a_file_cut_at_any_byte_is_refused(read, whole):
 
 def test_a_file_that_lost_any_line_is_refused(read, whole):
     lines = whole.splitlines(keepends=True)
-    for lost in range(len(lines)):
+    # Without a function of one operand, what is left is another whole file.
+    functions = (b"o16\n", b"o43\n", b"o44\n")
+    for lost in (i for i, line in enumerate(lines) if line not in functions):
         with pytest.raises(FileError):
             read(b"".join(lines[:lost] + lines[lost + 1 :]))
 
 
-@settings(
-    max_examples=400,
-    deadline=None,
-    derandomize=True,
-    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
-)
+@settings(max_examples=12 * settings().max_examples)
 @given(st.data())
 def test_damage_gives_a_model_or_one_line(read, whole, data):
     damaged = bytearray(whole)
