@@ -1,0 +1,217 @@
+"""One problem from many starting points, on one core or on any executor."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from functools import partial
+from numbers import Integral
+from typing import Any, TypeAlias, overload
+
+import attrs
+import numpy as np
+from tqdm import tqdm
+
+from rsqp._arrays import Matrix, Vector, clip, read_only
+from rsqp._validation import check_count, check_number, real_array
+from rsqp.driver import solve
+from rsqp.outcome import Outcome
+from rsqp.problem import Problem
+from rsqp.result import Result
+from rsqp.solver import Solver
+
+__all__ = ["Findings", "solve_many"]
+
+_Finished: TypeAlias = dict[int, Result | Exception]
+_UNDECIDED = (Outcome.stalled, Outcome.iteration_limit, Outcome.time_limit)
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Findings(Sequence[Result]):
+    """The distinct results: the feasible by objective, then the others by violation.
+
+    Attributes:
+        starts: The starting points, one a row.
+        reached_from: For each result, the rows of ``starts`` that led to it.
+        failures: The exception of each start that raised one, by its row.
+        interrupted: Whether Ctrl-C ended the search before every start had finished.
+    """
+
+    _results: tuple[Result, ...]
+    starts: Matrix = attrs.field(repr=False)
+    reached_from: tuple[tuple[int, ...], ...] = attrs.field(repr=False)
+    failures: Mapping[int, Exception]
+    interrupted: bool
+
+    @overload
+    def __getitem__(self, index: int) -> Result: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Result]: ...
+    def __getitem__(self, index: int | slice) -> Result | Sequence[Result]:
+        return self._results[index]
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+
+def solve_many(
+    problem: Problem,
+    solver: Solver,
+    starts: Any,
+    *,
+    size: int | None = None,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = True,
+    tolerance: float = 1e-3,
+    max_iterations: int = 1000,
+    time_limit: float | None = None,
+) -> Findings:
+    """Solve from each start, and return the distinct results, best first.
+
+    A start that raises costs a warning and not the others, unless all do: then the first
+    exception is raised. Ctrl-C returns what has finished.
+
+    Args:
+        starts: The points, one a row; or how many to spread over the bounds.
+        size: The number of variables, for spreading over bounds that are single numbers.
+        seed: Of that spread, a Latin hypercube.
+        executor: Runs the starts, and is left open. By default they run here, in turn.
+        progress: Whether to show a bar on standard error.
+        tolerance: The relative distance, in every variable, within which results are the same.
+        max_iterations, time_limit: For each start, as for `rsqp.solve`.
+    """
+    for name, value, kind in (("problem", problem, Problem), ("solver", solver, Solver)):
+        if not isinstance(value, kind):
+            raise TypeError(f"{name} must be an rsqp.{kind.__name__}, not {value!r:.80}")
+    if not (executor is None or isinstance(executor, Executor)):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor (for Dask, client.get_executor()), "
+            f"not {executor!r:.80}"
+        )
+    check_number(tolerance, "tolerance", 0, 1, closed=True)
+    is_count = isinstance(starts, Integral)
+    points = read_only(_spread(problem, starts, size, seed) if is_count else _given(starts))
+    run = partial(solve, problem, solver, max_iterations=max_iterations, time_limit=time_limit)
+
+    finished: _Finished = {}
+    with tqdm(total=len(points), desc="starts", unit="start", disable=not progress) as bar:
+
+        def keep(index: int, answer: Callable[[], Result]) -> None:
+            try:
+                finished[index] = answer()
+            except Exception as error:
+                finished[index] = error
+            bar.update()
+
+        try:
+            if executor is None:
+                for index, point in enumerate(points):
+                    keep(index, partial(run, point))
+            else:
+                _distribute(executor, run, points, keep)
+        except KeyboardInterrupt:
+            pass
+    return _gather(points, dict(sorted(finished.items())), tolerance)
+
+
+def _given(starts: Any) -> Matrix:
+    points = real_array(starts, "starts")
+    if points.ndim != 2 or not points.size:
+        raise ValueError(
+            f"starts must be a count, or a matrix with one point a row, not of shape {points.shape}"
+        )
+    return points
+
+
+def _spread(problem: Problem, count: Any, size: int | None, seed: int) -> Matrix:
+    check_count(count, "starts", 1)
+    check_count(seed, "seed")
+    lower, upper = problem.lower, problem.upper
+    if len(unbounded := np.flatnonzero(np.isinf(lower) | np.isinf(upper))):
+        raise ValueError(
+            f"starts cannot be spread over the bounds, as x[{unbounded[0]}] lacks one: "
+            "bound it on both sides, or give the points"
+        )
+    if size is None:
+        if len(lower) == 1:
+            raise ValueError("size is needed: one pair of bounds fits any number of variables")
+        size = len(lower)
+    check_count(size, "size", 1)
+    if len(lower) not in (1, size):
+        raise ValueError(f"size is {size}, but the bounds have {len(lower)} entries")
+    rng = np.random.default_rng(seed)
+    cells = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
+    shares = (cells + rng.random(cells.shape)) / count
+    return clip(lower * (1 - shares) + upper * shares, lower, upper)
+
+
+def _distribute(
+    executor: Executor,
+    run: Callable[[Vector], Result],
+    points: Matrix,
+    keep: Callable[[int, Callable[[], Result]], None],
+) -> None:
+    waiting: dict[Future[Result], int] = {}
+    try:
+        for index, point in enumerate(points):
+            waiting[_submit(executor, run, point)] = index
+        for future in as_completed(list(waiting)):
+            keep(waiting[future], future.result)
+            del waiting[future]
+    finally:  # something is left only after Ctrl-C, which may have reached the workers too
+        for future, index in waiting.items():
+            if not future.cancel() and future.done() and future.exception() is None:
+                keep(index, future.result)
+
+
+def _submit(executor: Executor, run: Callable[[Vector], Result], point: Vector) -> Future[Result]:
+    try:
+        return executor.submit(run, point)
+    except BrokenExecutor as error:  # a worker has died, but earlier results stand
+        failed: Future[Result] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+def _gather(points: Matrix, finished: _Finished, tolerance: float) -> Findings:
+    results = {i: answer for i, answer in finished.items() if isinstance(answer, Result)}
+    failures = {i: answer for i, answer in finished.items() if isinstance(answer, Exception)}
+    if failures:
+        index, error = next(iter(failures.items()))
+        if len(failures) == len(points):
+            error.add_note(f"All {len(points)} starts failed; this is the first one's error.")
+            raise error
+        warnings.warn(
+            f"{len(failures)} of {len(points)} starts failed, and are listed in `failures`; "
+            f"start {index} raised {error!r:.200}",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    groups = sorted(_groups(points, results, tolerance), key=lambda g: _rank(results[g[0]]))
+    return Findings(
+        results=tuple(results[group[0]] for group in groups),
+        starts=points,
+        reached_from=tuple(tuple(sorted(group)) for group in groups),
+        failures=failures,
+        interrupted=len(finished) < len(points),
+    )
+
+
+def _rank(result: Result) -> tuple[bool, float]:
+    return not result.feasible, result.objective if result.feasible else result.violation
+
+
+def _groups(points: Matrix, results: dict[int, Result], tolerance: float) -> Iterator[list[int]]:
+    """The starts that ended at one point. The first has a verdict, if any has, and is the best."""
+    order = sorted(results, key=lambda i: (results[i].outcome in _UNDECIDED, _rank(results[i])))
+    left = np.array(order, dtype=int)
+    ends = np.array([results[i].x for i in order])
+    feasible = np.array([results[i].feasible for i in order])
+    # The starts' own spread shows which variables live on a small scale.
+    spread = np.ptp(points[order], axis=0) if order else np.zeros(0)
+    ceiling = np.where(spread > 0, spread, np.inf)
+    while len(left):
+        reach = tolerance * np.minimum(np.maximum(np.abs(ends[0]), 1.0), ceiling)
+        same = (np.abs(ends - ends[0]) <= reach).all(axis=1) & (feasible == feasible[0])
+        yield left[same].tolist()
+        left, ends, feasible = left[~same], ends[~same], feasible[~same]
