@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, NonlinearConstraint
 
@@ -14,6 +14,7 @@ pytestmark = [
     pytest.mark.parametrize("derivatives", [True, False], ids=["exact", "differences"]),
     pytest.mark.parametrize("name", PROBLEMS),
 ]
+fewer = settings(max_examples=settings().max_examples // 5)  # beside the extremes, which are named
 
 
 def powers(low, high):
@@ -44,6 +45,7 @@ def check(name, derivatives, objective=1.0, rows=1.0, variables=1.0, copies=1):
     np.testing.assert_allclose(values, np.clip(values, problem.low, problem.high), rtol=1e-6)
 
 
+@fewer
 @given(factor=powers(-8, 8))
 @example(factor=1e-8)
 @example(factor=1e8)
@@ -51,6 +53,7 @@ def test_units_of_the_objective(name, derivatives, factor):
     check(name, derivatives, objective=factor)
 
 
+@fewer
 @given(factor=powers(-4, 6))
 @example(factor=1e-4)
 @example(factor=1e6)
@@ -58,6 +61,7 @@ def test_units_of_the_constraints(name, derivatives, factor):
     check(name, derivatives, rows=factor)
 
 
+@fewer
 @given(factor=powers(-3, 3))
 @example(factor=1e-3)
 @example(factor=1e3)

@@ -53,9 +53,11 @@ class Comparison:
             if len(group) > 1:
                 pending += [(half, suspects) for half in np.array_split(group, 2)[::-1]]
                 continue
-            # Noise in the values does not repeat itself at another step length.
-            again = self._along(steps / 3, group, rounding)[2] * 3
-            suspects &= ~(np.abs(again - seen) >= 0.1 * np.abs(claimed - seen)) & np.isfinite(again)
+            # Noise in the values does not repeat itself at other step lengths.
+            for share in (0.37, 0.13):
+                again = self._along(steps * share, group, rounding)[2] / share
+                suspects &= ~(np.abs(again - seen) >= 0.1 * np.abs(claimed - seen))
+                suspects &= np.isfinite(again)
             j = int(group[0])
             found += [
                 (i, j, float(claimed[i] / steps[j]) + 0.0, float(seen[i] / steps[j]) + 0.0)

@@ -54,12 +54,14 @@ def what_spoils_differences(
     if not np.count_nonzero(suspects := np.abs(change - predicted) > _BELIED * np.abs(change)):
         return None
     slopes, rounding = np.abs(change) / _AWAY, 30 * EPSILON * np.abs(values)
-    if not np.count_nonzero(suspects := suspects & (slopes > 0) & ~given_gradients(oracle)):
-        return None
-    visible = suspects & (slopes * _TINY > rounding)  # in doubles, the tiny step would show
-    if np.count_nonzero(visible):
+    estimated = ~given_gradients(oracle)
+    suspects &= estimated & (slopes > 0)
+    changed = (slopes * _TINY > rounding) & estimated  # in doubles, the tiny step would show
+    if np.count_nonzero(suspects & changed):
         near = oracle.point(beside(away.x, oracle.layout, _TINY))
-        if near is not None and np.count_nonzero(visible & (_values(near) == values)):
+        if near is not None and _most_of_one(
+            oracle.layout, changed & (_values(near) == values), changed
+        ):
             return "single precision"
     return "large values" if np.any(suspects & (slopes * EPSILON**0.5 < rounding)) else None
 
@@ -79,6 +81,12 @@ def refuse_real_functions(
             f"{next(owners, 'the objective')} drops the imaginary part of x, as abs and norm do, "
             "so the complex step ('cs') cannot differentiate it: use another scheme"
         )
+
+
+def _most_of_one(layout: Layout, found: Mask, among: Mask) -> bool:
+    """Whether the objective is ``found``, or most rows of a block: one row may be all rounding."""
+    counts = ((found[1:][b.rows].sum(), among[1:][b.rows].sum()) for b in layout.blocks)
+    return bool(found[0]) or any(2 * some > total for some, total in counts)
 
 
 def _values(point: Point) -> Vector:
