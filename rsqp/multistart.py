@@ -30,13 +30,14 @@ class Findings(Sequence[Result]):
     """The distinct results: the feasible by objective, then the others by violation.
 
     Attributes:
+        results: The same sequence, as a tuple.
         starts: The starting points, one a row.
         reached_from: For each result, the rows of ``starts`` that led to it.
         failures: The exception of each start that raised one, by its row.
         interrupted: Whether Ctrl-C ended the search before every start had finished.
     """
 
-    _results: tuple[Result, ...]
+    results: tuple[Result, ...]
     starts: Matrix = attrs.field(repr=False)
     reached_from: tuple[tuple[int, ...], ...] = attrs.field(repr=False)
     failures: Mapping[int, Exception]
@@ -47,10 +48,10 @@ class Findings(Sequence[Result]):
     @overload
     def __getitem__(self, index: slice) -> Sequence[Result]: ...
     def __getitem__(self, index: int | slice) -> Result | Sequence[Result]:
-        return self._results[index]
+        return self.results[index]
 
     def __len__(self) -> int:
-        return len(self._results)
+        return len(self.results)
 
 
 def solve_many(

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rsqp
-from benchmarks import cones, control, cutest, judge, profiles, scores, tables
+from benchmarks import cones, control, cutest, judge, profiles, run, scores, tables
 from benchmarks.solvers import SOLVERS
 from benchmarks.variants import ABLATIONS, VARIANTS
 
@@ -26,16 +26,6 @@ def cache(tmp_path_factory):
 def hs71(cache, monkeypatch):
     monkeypatch.setattr(cutest, "CACHE", cache)
     return cutest.Problem("HS71")
-
-
-def run(cache, *arguments):
-    return subprocess.run(
-        [sys.executable, "-m", "benchmarks.run", *map(str, arguments)],
-        cwd=ROOT,
-        env=os.environ | {"CUTEST_CACHE": str(cache)},
-        capture_output=True,
-        text=True,
-    )
 
 
 def call(script, monkeypatch, *arguments):
@@ -74,24 +64,35 @@ def test_each_ablation_changes_one_part(name):
     assert sum(ours[field] != default[field] for field in default) == 1
 
 
-def test_a_run_is_saved_and_loaded(cache, tmp_path):
-    saved, common = (
-        tmp_path / "run.jsonl",
-        ["HS71", "BURKEHAN", "--solvers", "rsqp,slsqp", "--json"],
+def test_a_run_is_saved_and_loaded(cache, tmp_path, monkeypatch, capsys):
+    saved, common = tmp_path / "run.jsonl", ["HS71", "BURKEHAN", "--solvers=rsqp,slsqp", "--json"]
+    # In a process of its own, as the runner forks and other tests leave threads in this one.
+    printed = subprocess.check_output(
+        [sys.executable, "-m", "benchmarks.run", *common, "--jobs=1", "--save", saved],
+        cwd=ROOT,
+        env=os.environ | {"CUTEST_CACHE": str(cache)},
     )
-    first = run(cache, *common, "--jobs", 1, "--save", saved)
-    table = json.loads(first.stdout)
+    table = json.loads(printed)
     assert [table["rsqp"][k] for k in ("solved", "diagnosed", "errors")] == [1, 1, 0]
     assert [table["slsqp"][k] for k in ("solved", "diagnosed", "time")] == [1, 0, 1]
-    miss, again = run(cache, *common, "--load", saved, "--misses", "slsqp").stdout.splitlines()
+    call(run, monkeypatch, *common, "--load", saved, "--misses", "slsqp")
+    miss, again = capsys.readouterr().out.splitlines()
     assert miss.startswith("problem=BURKEHAN claim=none")
     assert json.loads(again) == table
 
 
-def test_an_unknown_problem_is_named(cache):
-    refused = run(cache, "HS71", "smal.txt")
-    assert refused.returncode == 2
-    assert "smal.txt is neither a file nor a CUTEst problem" in refused.stderr
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["smal.txt"], "smal.txt is neither a file nor a CUTEst problem"),
+        (["--solvers", "rsqp:l7"], "--solvers: rsqp:l7 matches none of"),
+        (["--against", "uno-exact"], "--against: uno-exact is not among --solvers"),
+    ],
+)
+def test_bad_arguments_are_named(monkeypatch, capsys, arguments, message):
+    with pytest.raises(SystemExit):
+        call(run, monkeypatch, "HS71", *arguments)
+    assert message in capsys.readouterr().err
 
 
 def attempt(problem, solver, seconds):
@@ -155,7 +156,7 @@ def test_both_solvers_find_the_same_control_and_gain_from_a_warm_start():
     for cold, warm in (ours, theirs):
         assert cold.solved and warm.solved
         assert warm.iterations < cold.iterations
-    assert [run.objective for run in ours] == pytest.approx([run.objective for run in theirs], 1e-5)
+    assert [r.objective for r in ours] == pytest.approx([r.objective for r in theirs], 1e-5)
 
 
 def test_the_cone_benchmark_keeps_its_ball_binding(monkeypatch, capsys):

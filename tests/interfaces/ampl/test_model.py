@@ -61,7 +61,7 @@ def test_labels_change_names_only(path):
     write(every_segment(), path, labels=False)
     plain = read_model(path)
     assert contents(plain) == contents(labelled)
-    assert plain.problem.variable_names == ["v0", "v1", "v2", "v3"]
+    assert plain.problem.variable_names == ("v0", "v1", "v2", "v3")
     assert plain.problem.constraints[0].name == ("C0", "C1", "C2", "C3")
 
 
