@@ -6,6 +6,7 @@ from rsqp import penalty, radius
 from rsqp.hessians import BFGS
 from rsqp.linesearch import Armijo, TrustRegion
 from rsqp.norms import L1, LInf
+from rsqp.recoveries import CentralDifferences
 from rsqp.scaling import Unscaled
 from rsqp.solver import Solver
 from rsqp.subproblems import BurkeHan, Fletcher, Powell, WilsonHanPowell
@@ -22,7 +23,7 @@ paper = Solver(
     hessian=BFGS(),
     radius=radius.Fixed(),
     scaling=Unscaled(),
-    recoveries=(),
+    recoveries=(CentralDifferences(),),  # the paper assumes that derivatives are exact
 )
 """The method as printed. The paper leaves the norms and H open; these are the default's."""
 

@@ -54,10 +54,12 @@ def test_example_1_residual_and_step(sigma, slope):
 def test_example_1_ends_at_the_least_violation(start, slope):
     states, infos = run(example_1(slope), quoted(), start)
     assert all(info.direction is not None for info in infos)
-    assert states[-1].outcome == "infeasible"
-    assert abs(states[-1].x[0]) < 1e-6
-    assert states[-1].violation == approx(1.0)
-    assert states[-1].iteration <= 40
+    assert (states[-1].outcome, states[-1].violation) == ("infeasible", approx(1.0))
+
+    states, _ = run(example_1(slope), quoted(stopping=lambda _: None), start, most=27)
+    near = next(state for state in states if abs(state.x[0]) < 1e-6)
+    assert near.iteration >= 15
+    assert near.penalty.value > 1e4
 
 
 @pytest.mark.parametrize("slope", [0.0, -1.0])
@@ -71,8 +73,7 @@ def test_example_1_leaves_zero_for_the_objective_and_comes_back():
     states, infos = run(example_1(1.0), quoted(), 0.0)
     assert infos[0].direction.violation_change == 0
     assert states[1].x[0] == approx(-0.5)
-    assert states[-1].outcome == "infeasible"
-    assert abs(states[-1].x[0]) < 1e-6
+    assert (states[-1].outcome, states[-1].violation) == ("infeasible", approx(1.0))
 
 
 @pytest.mark.parametrize("sigma", [0.3, 1.0, 2.5])

@@ -38,7 +38,7 @@ class Constant:
             raise ValueError(f"matrix has {len(self.matrix)} rows, but x0 has {size} entries")
         if self.matrix.ndim == 2:
             return Curvature(self.matrix)
-        return Curvature(diagonal(self.matrix * np.ones(size), site.model.sparse))
+        return Curvature(read_only(diagonal(self.matrix * np.ones(size), site.model.sparse)))
 
     def update(self, last: Curvature, site: Site, /) -> Curvature:
         return last

@@ -23,6 +23,8 @@ class Line:
         history: P, with today's penalty, at the last few iterates, oldest first.
         corrected: Given the value to beat, returns P after a second-order correction of the full
             step; or inf, with no evaluation, if a correction has no prospect of beating it.
+        arc: After ``corrected``, returns P along x + lambda d + lambda^2 s, where s is the
+            correction; or None if there is no such arc, or it ends higher than the line.
     """
 
     merit: Callable[[float], float]
@@ -35,6 +37,7 @@ class Line:
     curvature: float = 0.0
     history: tuple[float, ...] = ()
     corrected: Callable[[float], float] = lambda target: math.inf
+    arc: Callable[[], Callable[[float], float] | None] = lambda: None
 
     def target(self, length: float, decrease: float) -> float:
         """The most that P may be at this length, where ``decrease`` is the paper's mu."""

@@ -40,7 +40,10 @@ def with_norm_cost(program: Program, norm: Norm, start: int, size: int, cost: fl
 
 
 def with_columns(program: Program, columns: Matrix) -> Program:
-    """The program with a new variable, free and of no cost, for each of ``columns``."""
+    """The program with a new variable, free and of no cost, for each of ``columns``.
+
+    It must have no cones yet.
+    """
     old, added = len(program.gradient), columns.shape[1]
     total, free = old + added, np.full(added, np.inf)
     columns = to_path(columns, not is_dense(program.matrix))
@@ -71,6 +74,8 @@ def _with_epigraph(
     lower = [program.lower[:old], -free, program.lower[old:]]
     upper = [program.upper[:old], free, program.upper[old:]]
     matrix, cones, stiffness = _placed(program.matrix, 0, total), program.cones, program.stiffness
+    if cones is not None:
+        cones = attrs.evolve(cones, matrix=_placed(cones.matrix, 0, total))
     if all(cone.kind in ("zero", "nonnegative") for cone in epigraph.cones):
         room = [0.0 if cone.kind == "zero" else np.inf for cone in epigraph.cones]
         lower.append(-offset)
@@ -80,7 +85,7 @@ def _with_epigraph(
     elif cones is None:
         cones = ConeRows(rows, offset, tuple(epigraph.cones))
     else:
-        rows = _below(_placed(cones.matrix, 0, total), rows)
+        rows = _below(cones.matrix, rows)
         cones = ConeRows(rows, np.append(cones.offset, offset), (*cones.cones, *epigraph.cones))
     return attrs.evolve(
         program,

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, read_only
+from rsqp._arrays import Matrix, Vector
 from rsqp.problem import Problem
 
 
@@ -28,10 +28,10 @@ class Case:
 class Quadratics:
     """Rows ``values + slopes @ z + bends @ z**2 / 2`` in ``z = x - centre``."""
 
-    centre: Vector = attrs.field(converter=read_only)
-    values: Vector = attrs.field(converter=read_only)
-    slopes: Matrix = attrs.field(converter=read_only)
-    bends: Matrix = attrs.field(converter=read_only)
+    centre: Vector
+    values: Vector
+    slopes: Matrix
+    bends: Matrix
 
     def __call__(self, x: Vector) -> Vector:
         z = x - self.centre
@@ -48,9 +48,9 @@ class Quadratics:
 class Objective:
     """``slope @ z + z @ matrix @ z / 2`` in ``z = x - centre``."""
 
-    centre: Vector = attrs.field(converter=read_only)
-    slope: Vector = attrs.field(converter=read_only)
-    matrix: Matrix = attrs.field(converter=read_only)
+    centre: Vector
+    slope: Vector
+    matrix: Matrix
 
     def __call__(self, x: Vector) -> float:
         z = x - self.centre

@@ -162,9 +162,9 @@ def _case(source: _Source, kind: str, size: int, count: int, bounds: bool, hessi
     factor = source.grid(-1, 1, size, size)
     # The diagonal outweighs whatever negative curvature the rows add to the Lagrangian.
     matrix = factor @ factor.T + np.diag(0.5 + np.maximum(-multipliers @ bends, 0.0))
-    objective = Objective(centre, -multipliers @ slopes, matrix)
+    objective = Objective(*map(read_only, (centre, -multipliers @ slopes, matrix)))
     order = source.order(count)
-    rows = Quadratics(centre, values[order], slopes[order], bends[order])
+    rows = Quadratics(centre, *(read_only(part[order]) for part in (values, slopes, bends)))
     block = Constraint(
         rows,
         np.where(equal, 0.0, -np.inf)[order],

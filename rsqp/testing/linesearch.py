@@ -58,16 +58,24 @@ def check_stride(line: Line, stride: Stride | None, decrease: float, limits: Lim
     expect_at_most(length, line.longest(), 0.0, "a lambda that stays within the bounds")
     reference = max((line.start, *line.history[::-1][: limits.memory]))
     target = reference + decrease * length * line.slope
-    merit = line.corrected(target + line.noise) if stride.corrected else line.merit(length)
-    expect_at_most(merit, target, line.noise, "P(x + lambda d) <= P + mu lambda theta (step 4)")
+    merit = _corrected(line, target + line.noise) if stride.corrected else line.merit
+    expect_at_most(
+        merit(length), target, line.noise, "P(x + lambda d) <= P + mu lambda theta (step 4)"
+    )
     if length < limits.length:
         claim = "a witness lambda' that fails the test, when lambda < gamma1 (step 4)"
         if witness is None:
             raise TheoryError(claim, f"lambda is {length:.3g}, and none is given")
-        fails = line.merit(witness) > line.start + max(decrease, _MU2) * witness * line.slope
+        fails = merit(witness) > line.start + max(decrease, _MU2) * witness * line.slope
         expect(witness > 0 and fails, claim, f"the witness {witness:.3g} passes it")
         least = limits.shrink * witness
         expect_at_most(least, length, 1e-12 * least, "gamma2 lambda' <= lambda (step 4)")
+
+
+def _corrected(line: Line, target: float) -> Callable[[float], float]:
+    """P along the corrected arc, or at its end alone if the line offers no arc."""
+    end = line.corrected(target)
+    return line.arc() or (lambda length: end if length == 1 else math.inf)
 
 
 def _watched(line: Line) -> Line:
@@ -102,6 +110,9 @@ def _lines() -> Iterator[tuple[str, Line]]:
     yield "a parabola after lower iterates", attrs.evolve(steep, history=(1.0, 0.0))
     yield "a correction that helps", attrs.evolve(steep, corrected=lambda _: steep.start - 1.0)
     yield "a correction that fails", attrs.evolve(steep, corrected=lambda _: steep.start + 1.0)
+    arc = _line(shapes["a parabola"], 0.45).merit
+    bent = attrs.evolve(steep, corrected=lambda _: arc(1.0), arc=lambda: arc)
+    yield "a correction that helps only part of the way", bent
     yield "a line that rises, as after a wrong gradient", _line(lambda t: t, 1.0)
     yield "a line with no finite value", _line(lambda t: math.inf, 1.0)
 

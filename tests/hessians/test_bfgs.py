@@ -1,0 +1,39 @@
+"""Powell's damped BFGS update."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from rsqp.hessians import BFGS
+from tests.theory.sites import after, site
+
+FIRST = [1.0, 0.5, 0.0], [2.0, 1.0, 1.0]
+
+
+def test_the_update_is_that_of_the_textbook():
+    step, change = np.array([0.2, 1.0, -1.0]), np.array([1.0, 4.0, -3.0])
+    old, new = after(BFGS(), [FIRST]).matrix, after(BFGS(), [FIRST, (step, change)]).matrix
+    push = old @ step
+    expected = (
+        old + np.outer(change, change) / (step @ change) - np.outer(push, push) / (step @ push)
+    )
+    assert new == approx(expected)
+    assert new @ step == approx(change)
+
+
+@pytest.mark.parametrize("damping", [0.2, 0.5])
+def test_negative_curvature_is_damped(damping):
+    policy, step = BFGS(damping), np.array([0.0, 1.0, 1.0])
+    old, new = after(policy, [FIRST]).matrix, after(policy, [FIRST, (step, -step)]).matrix
+    assert step @ new @ step == approx(damping * step @ old @ step)
+    assert np.linalg.eigvalsh(new)[0] > 0
+
+
+def test_a_step_of_zero_changes_nothing():
+    last = after(BFGS(), [FIRST])
+    assert np.array_equal(BFGS().update(last, site(np.zeros(3))).matrix, last.matrix)
+
+
+def test_a_matrix_too_large_for_memory_is_refused():
+    with pytest.raises(ValueError, match="the BFGS matrix would be a dense 100,000 by 100,000"):
+        BFGS().start(site(np.zeros(100_000), sparse=True))
