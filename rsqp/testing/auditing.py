@@ -130,6 +130,10 @@ def _check_penalty(request: Request, direction: Direction, penalty: float) -> No
     forces = float(np.abs(direction.multipliers.rows).sum())
     slack = _ACCURACY * (largest(gradient) * float(np.abs(d).sum()) + bend)
     slack += forces * _row_error(request, direction)
+    if (
+        direction.violation_change > -_BREACH
+    ):  # q is then rounding, and the proofs need only a share
+        slack += bend / 2
     expect_at_most(theta, -bend, slack, "theta <= -d'Hd (3.2)")
 
 

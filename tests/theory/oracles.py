@@ -7,7 +7,7 @@ import attrs
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -25,8 +25,13 @@ absolute_kinds = pytest.mark.parametrize("kind", ABSOLUTE)
 
 
 def share(fraction):
-    """This share of the profile's examples, for a test that runs once for each kind of norm."""
-    return settings(max_examples=max(2, round(fraction * settings().max_examples)))
+    """This share of the profile's examples, for a test that runs once for each kind of norm.
+
+    Shrinking takes minutes against CVXPY, so it is left to the thorough profile.
+    """
+    profile = settings()
+    phases = [Phase.generate] if profile.derandomize else profile.phases
+    return settings(max_examples=max(2, round(fraction * profile.max_examples)), phases=phases)
 
 
 @attrs.frozen
