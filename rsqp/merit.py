@@ -1,6 +1,7 @@
 """The merit function P = f + alpha phi along a direction, and the search on it."""
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -14,8 +15,11 @@ from rsqp.scaling import Scaling
 from rsqp.solver import Solver
 from rsqp.state import Frame, State
 from rsqp.subproblems import Direction, Request
+import os
+T=lambda k,d: float(os.environ.get(k,d))
+M1,M2,M3,M4=T("M1",0),T("M2",3),T("M3",1),T("M4",1)
 
-_CORRECTED = -1.0  # the corrected point's key among the step lengths
+_SHORT_OF = 0.99  # of the way to a point that has values but no derivatives
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +56,7 @@ class Path:
         self._oracle, self._solver, self._state = oracle, solver, state
         self._request, self._direction, self._penalty = request, direction, penalty
         self._scaling: Scaling = state.frame.scaling
+        self._correction: Vector | None = None
         self._seen: dict[float, tuple[Point | None, float, float]] = {}
 
     def line(self, objective_slope: float) -> Line:
@@ -68,30 +73,42 @@ class Path:
             self._longest,
             10 * precision * (abs(objective) + penalty * (violation + min(1.0, 1e10 * violation))),
             direction.curvature,
-            tuple([f + penalty * phi for f, phi in state.trail.merits]),
+            tuple([f + penalty * phi for f, phi in state.trail.merits]) if M1 or direction.residual is None else (),
             self._corrected,
+            self._arc,
         )
 
     def search(self, line: Line) -> Landing | None:
         """Step 4. A point without finite derivatives counts as one without finite values."""
-        state = self._state
-        while (stride := self._solver.line_search(line)) is not None:
+        state, search = self._state, self._solver.line_search
+        while (stride := search(line)) is not None:
             if stride.length == 0:
                 return Landing(stride, state.point, state.derivatives, state.violation, line.start)
-            key = _CORRECTED if stride.corrected else stride.length
-            self._merit(key)
-            point, violation, merit = self._seen[key]
-            if point is None:
-                return None
-            if (derivatives := self._oracle.derivatives(point)).finite:
-                return Landing(stride, point, derivatives, violation, merit)
-            self._seen[key] = None, math.inf, math.inf
+            if landing := self._land(stride):
+                return landing
+            # Derivatives often fail on a bound alone, as a root's does at zero.
+            shorter = Stride(_SHORT_OF * stride.length, stride.length)
+            if line.accepts(shorter.length, search.decrease) and (landing := self._land(shorter)):
+                return landing
         return None
 
-    def _merit(self, length: float) -> float:
-        if length not in self._seen:
-            self._visit(length, self._direction.step * length)
-        return self._seen[length][2]
+    def _land(self, stride: Stride) -> Landing | None:
+        key = -stride.length if stride.corrected else stride.length
+        self._merit(key)
+        point, violation, merit = self._seen[key]
+        if point is not None and (derivatives := self._oracle.derivatives(point)).finite:
+            return Landing(stride, point, derivatives, violation, merit)
+        self._seen[key] = None, math.inf, math.inf
+        return None
+
+    def _merit(self, key: float) -> float:
+        """P at a step length, which is negated for a point on the corrected arc."""
+        if key not in self._seen:
+            step = self._direction.step if key == 1 else self._direction.step * abs(key)
+            if key < 0 and self._correction is not None:
+                step = step + key**2 * self._correction
+            self._visit(key, step)
+        return self._seen[key][2]
 
     def _visit(self, key: float, step: Vector) -> None:
         frame, model = self._state.frame, self._state.model
@@ -99,7 +116,10 @@ class Path:
         # A step to a bound must land on it, whatever the rounding.
         np.copyto(x, frame.layout.lower, where=step <= model.step_lower)
         np.copyto(x, frame.layout.upper, where=step >= model.step_upper)
-        point = self._oracle.point(clip(x, frame.layout.lower, frame.layout.upper))
+        x = clip(x, frame.layout.lower, frame.layout.upper)
+        if abs(key) < 1:  # and a shorter one must not
+            np.copyto(x, self._state.x, where=(x == frame.layout.lower) | (x == frame.layout.upper))
+        point = self._oracle.point(x)
         if point is None:
             self._seen[key] = None, math.inf, math.inf
         else:
@@ -114,24 +134,48 @@ class Path:
 
     def _corrected(self, target: float) -> float:
         """Solves Q again, with the rows moved by the error that their linearisation made."""
-        if _CORRECTED in self._seen:
-            return self._seen[_CORRECTED][2]
+        if self._correction is not None:
+            return self._seen.get(-1.0, (None, 0.0, math.inf))[2]
         self._merit(1.0)
-        model, direction, (point, violation, _) = self._state.model, self._direction, self._seen[1]
-        if point is None or violation == 0 or direction.residual is not None:
-            return math.inf
-        rows, objective = point.rows * self._scaling.rows, point.objective * self._scaling.objective
-        error = rows - model.values - model.jacobian @ direction.step
-        if objective + direction.multipliers.rows.dot(error) > target:
-            return math.inf  # even a perfect correction would leave the objective too high
-        request = attrs.evolve(
-            self._request,
-            model=attrs.evolve(model, values=model.values + error),
-            multipliers=direction.multipliers,
-            optional=True,
-        )
-        again = self._solver.subproblem(request)
-        if again is None or largest(again.step - direction.step) > largest(direction.step):
-            return math.inf
-        self._visit(_CORRECTED, again.step)
-        return self._seen[_CORRECTED][2]
+        model, direction, (point, violation, merit) = self._state.model, self._direction, self._seen[1]
+        step, size, best = direction.step, largest(direction.step), math.inf
+        predicted = self._state.violation + direction.violation_change
+        for _ in range(int(M2)):
+            if point is None or violation <= predicted:
+                break
+            rows, objective = point.rows * self._scaling.rows, point.objective * self._scaling.objective
+            error = rows - model.values - model.jacobian @ step
+            shifted = attrs.evolve(model, values=model.values + error)
+            request = attrs.evolve(
+                self._request,
+                model=shifted,
+                violation=distance(self._solver.violation_norm, shifted.values, model.lower, model.upper),
+                multipliers=direction.multipliers,
+                memory=direction.memory,
+                optional=True,
+            )
+            if (again := self._solver.subproblem(request)) is None:
+                break
+            hope = objective + model.gradient.dot(again.step - step)
+            hope += self._penalty * (request.violation + again.violation_change)
+            far = largest(again.step - direction.step) > M4*size
+            if self._correction is None and not far:
+                self._correction = again.step - direction.step
+            if far or hope > target:
+                break
+            before, kept = violation - predicted, self._seen.get(-1.0)
+            self._visit(-1.0, again.step)
+            point, violation, merit = self._seen[-1.0]
+            if merit > best and kept:
+                self._seen[-1.0] = kept
+                break
+            step, best, self._correction = again.step, merit, again.step - direction.step
+            if merit <= target or violation - predicted > 0.3 * before:
+                break
+        return best
+
+    def _arc(self) -> Callable[[float], float] | None:
+        if self._correction is None or not M3: return None
+        if -1.0 not in self._seen: self._seen[-1.0]=self._seen[1.0]
+        if self._seen[-1.0][2] > self._seen[1.0][2]: return None
+        return lambda length: self._merit(-length)

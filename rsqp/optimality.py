@@ -82,6 +82,8 @@ def is_stationary(state: State, rows: Vector, tolerance: float, stuck: bool, noi
 def multiplier_size(state: State, rows: Vector) -> float:
     """The largest multiplier, with its row and the objective each measured in its own size."""
     frame = state.frame
+    if not np.count_nonzero(state.model.gradient):
+        return 0.0
     slope = largest(state.derivatives.gradient * frame.sizes.variables)
     forces = rows * frame.scaling.rows * frame.first_sizes.rows / frame.scaling.objective
     if not (top := largest(forces)) > 1e6 * slope:

@@ -8,6 +8,7 @@ from rsqp._validation import between
 from rsqp.model import Linearisation, Radii
 import os
 T=lambda k,d: float(os.environ.get(k,d))
+R5=T("R5",.25)
 R1,R2,R3,R4=T("R1",2),T("R2",3),T("R3",2),T("R4",0.1)
 
 __all__ = ["Adaptive", "Fixed", "Radii", "RadiusRule", "Trial"]
@@ -78,14 +79,14 @@ class Adaptive:
         return self._radii(self.initial or (1e3 if model.sparse else R1))
 
     def update(self, last: Radii, trial: Trial, /) -> Radii:
-        if trial.length < 1:
+        if trial.length < 0.9:
             reach = trial.length * trial.size
             if trial.relaxed:
                 return self._radii(max(1.5 * reach, 0.1 * trial.size))
             return self._radii(max(R3 * reach, R4 * last.second))
         if trial.agreement < 0.25:
             return self._radii(0.6 * trial.size) if trial.relaxed else last
-        if trial.relaxed and trial.agreement < 0.75:
+        if trial.relaxed and trial.agreement < R5:
             return last
         return self._radii(R2 * trial.size) if R2 * trial.size > last.second else last
 

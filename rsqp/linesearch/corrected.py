@@ -18,6 +18,9 @@ class Corrected:
 
     def __call__(self, line: Line, /) -> Stride | None:
         target = line.target(1.0, self.decrease)
-        if line.shortest <= 1 and line.merit(1.0) > target >= line.corrected(target):
-            return Stride(1.0, corrected=True)
+        if line.shortest <= 1 and line.merit(1.0) > target:
+            if line.corrected(target) <= target:
+                return Stride(1.0, corrected=True)
+            if (arc := line.arc()) and (stride := self.search(attrs.evolve(line, merit=arc))):
+                return attrs.evolve(stride, corrected=True)
         return self.search(line)

@@ -61,15 +61,15 @@ class PlainFirst:
 
     def __call__(self, request: Request, /) -> Direction | None:
         last: _Memory | None = request.memory
-        if last is None or request.optional:
+        if last is None:
             direction = solve_quadratic(request)
-            if direction is not None or request.optional:
+            if direction is not None or (request.optional and request.model.sparse):
                 return direction
         relaxation, fit = self._first(request, None if last is None else last.fit)
         left = request.violation + relaxation.violation_change
         memory = None
         if left > _MET * request.violation:
-            slow = last.slow + 1 if last and request.violation > 0.9 * last.violation else 0
+            slow = last.slow + (not request.optional) if last and (request.optional or request.violation > 0.9 * last.violation) else 0
             memory = _Memory(fit, request.violation, slow)
         if last is not None and left < 0.1 * request.violation:
             if (direction := solve_quadratic(request)) is not None:

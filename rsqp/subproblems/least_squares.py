@@ -14,6 +14,9 @@ from rsqp.backends.chain import solve_program
 from rsqp.model import Linearisation
 from rsqp.subproblems.first import steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request
+import os
+T=lambda k,d: float(os.environ.get(k,d))
+Q1,Q2=T("Q1",1),T("Q2",0.9)
 
 _LARGEST_TERM = 1e12  # the fixed limit on the secant term
 
@@ -45,7 +48,7 @@ def damped_step(
         damping = np.full(len(model.gradient), 1e-8 * min(1.0, largest(excess)) + 1e-14)
         return _by_program(request, model, excess, diagonal(damping, True)), None
 
-    fit = _learn(model, excess, last, request.last_step)
+    fit = last if last and request.optional else _learn(model, excess, last, request.last_step)
     rows, slope = (excess != 0) | (model.lower == model.upper), excess.dot(model.jacobian)
     free = np.where(slope < 0, model.step_upper > 0, model.step_lower < 0)
     if not np.count_nonzero(slope * free):
@@ -125,12 +128,12 @@ def _likely_rows(request: Request, model: Linearisation, excess: Vector) -> Matr
 
 def _learn(model: Linearisation, excess: Vector, last: Fit | None, step: Vector | None) -> Fit:
     jacobian = model.jacobian
-    columns = np.sqrt(np.add.reduce(jacobian * jacobian))
+    columns = np.sqrt(np.add.reduce(jacobian * jacobian))**Q1
     columns = np.maximum(columns, 1e-6 * largest(columns) + 1e-100)
     if last is None or step is None:
         term, trusted = np.zeros((len(columns),) * 2), False
     else:
-        columns = np.maximum(columns, 0.9 * last.columns)
+        columns = np.maximum(columns, Q2 * last.columns)
         term, now, before = last.term, excess.dot(excess), last.excess.dot(last.excess)
         predicted = (last.excess + last.jacobian.dot(step)) * ((excess != 0) | (last.excess != 0))
         miss, bend = now - predicted.dot(predicted), step.dot(term).dot(step)
