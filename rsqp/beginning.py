@@ -7,6 +7,7 @@ import numpy as np
 
 from rsqp._arrays import Vector, read_only
 from rsqp._validation import real_array
+from rsqp.evaluation.caller import quietly
 from rsqp.evaluation.first import evaluate_start
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point, has_hessians
 from rsqp.merit import violation_at
@@ -19,6 +20,7 @@ from rsqp.solver import Solver
 from rsqp.state import Frame, State, Trail
 
 
+@quietly
 def init(
     problem: Problem,
     solver: Solver,
@@ -75,7 +77,7 @@ def frame_at(
     limits = np.maximum(np.minimum(np.abs(layout.row_lower), np.abs(layout.row_upper)), 1.0)
     units = read_only(np.minimum(np.maximum(first.rows, sizes.rows), limits))
     policy, uniform = type(solver.hessian).__qualname__, _is_uniform(scaling)
-    return Frame(layout, oracle.differences, scaling, sizes, first, units, uniform, policy)
+    return Frame(layout, oracle.differences, scaling, sizes, first, units, uniform, policy, point.x)
 
 
 def state_at(

@@ -5,14 +5,18 @@ import attrs
 from rsqp.beginning import frame_at, state_at, with_new_hessian
 from rsqp.evaluation.oracle import Oracle, needs_differences
 from rsqp.norms.distance import distance
-from rsqp.optimality import is_feasible
+from rsqp.optimality import has_levelled, is_feasible
 from rsqp.outcome import Outcome
 from rsqp.recoveries import Restart, Review
 from rsqp.scaling import linearise
 from rsqp.sites import near
 from rsqp.solver import Solver
 from rsqp.state import Info, State
+import os
+T=lambda k,d: float(os.environ.get(k,d))
+N1=T("N1",.02)
 
+_PATIENCE = 100  # iterations
 _USER_ROWS = "rows in the user's units"
 
 
@@ -20,24 +24,26 @@ def review(
     oracle: Oracle, solver: Solver, state: State, outcome: Outcome | None, info: Info
 ) -> tuple[State, Info]:
     """The finished state, a restarted one, or with no outcome and no restart the same one."""
+    if outcome is None and _is_fruitless(solver, state):
+        outcome = Outcome.stalled
     if outcome is not None:
         state = better_of(solver, attrs.evolve(state, outcome=outcome))
         outcome = state.outcome
     seen = Review(state, outcome, needs_differences(oracle.problem), lambda v: near(oracle, state, v))
-    restarts = (recovery(seen) for recovery in solver.recoveries)
-    if not state.frame.user_rows and outcome is Outcome.infeasible:
-        # Only a minimum of the user's own violation earns this verdict.
-        restarts = (restart for restart in [Restart(_USER_ROWS)])
-    for restart in restarts:
-        if restart is not None and (new := _restarted(oracle, solver, state, restart)):
-            if info.stride is None:
-                new = attrs.evolve(new, iteration=new.iteration + 1)
-            return new, attrs.evolve(info, restart=restart.reason)
-    if not state.frame.user_rows and outcome is Outcome.stalled and not _is_feasible(solver, state):
-        if new := _restarted(oracle, solver, state, Restart(_USER_ROWS)):
+    # Only a minimum of the user's own violation earns the verdict, so the row scaling goes first.
+    asked = (*solver.recoveries, _drop_row_scaling)
+    for recovery in asked[-1:] + asked if outcome is Outcome.infeasible else asked:
+        if (restart := recovery(seen)) and (new := _restarted(oracle, solver, state, restart)):
             new = attrs.evolve(new, iteration=new.iteration + (info.stride is None))
-            return new, attrs.evolve(info, restart=_USER_ROWS)
+            return new, attrs.evolve(info, restart=restart.reason)
     return attrs.evolve(state, counts=oracle.counts), info
+
+
+def _drop_row_scaling(seen: Review) -> Restart | None:
+    ended = seen.outcome in (Outcome.infeasible, Outcome.stalled) or has_levelled(seen.state, N1)
+    if ended and not seen.state.frame.user_rows and not is_feasible(seen.state, 1e-8, loosely=True):
+        return Restart(_USER_ROWS)
+    return Restart(_USER_ROWS) if seen.outcome is Outcome.infeasible and not seen.state.frame.user_rows else None
 
 
 def standing(solver: Solver, state: State) -> tuple[bool, float]:
@@ -59,6 +65,18 @@ def better_of(solver: Solver, state: State) -> State:
         return state
     frame = attrs.evolve(old.frame, restarts=state.frame.restarts)
     return attrs.evolve(old, frame=frame, iteration=state.iteration, counts=state.counts)
+
+
+def _is_fruitless(solver: Solver, state: State) -> bool:
+    """Whether a second attempt has had its time, and is still behind the verdict that it left."""
+    if (old := state.frame.fallback) is None or old.outcome is Outcome.stalled:
+        return False
+    began = max(iteration for _, iteration, point in state.frame.restarts if point is old.point)
+    if state.iteration < began + _PATIENCE:
+        return False
+    if old.outcome is not Outcome.infeasible and state.objective < old.objective:
+        return state.iteration > began + 3 * _PATIENCE and not _is_feasible(solver, state)
+    return better_of(solver, state).point is old.point
 
 
 def _is_feasible(solver: Solver, state: State) -> bool:
@@ -93,6 +111,6 @@ def _restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) -
             fallback = attrs.evolve(state, frame=attrs.evolve(old, fallback=None))
     user_rows = any(reason == _USER_ROWS for reason, _, _ in restarts)
     frame = frame_at(oracle, solver, point, derivatives, old.first_sizes, user_rows)
-    frame = attrs.evolve(frame, restarts=restarts, fallback=fallback)
+    frame = attrs.evolve(frame, origin=old.origin, restarts=restarts, fallback=fallback)
     new = attrs.evolve(state_at(oracle, solver, frame, point, derivatives), iteration=state.iteration)
     return with_new_hessian(oracle, solver, new)

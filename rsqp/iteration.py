@@ -4,6 +4,7 @@ import attrs
 
 from rsqp._arrays import largest, read_only
 from rsqp.ending import review
+from rsqp.evaluation.caller import quietly
 from rsqp.evaluation.oracle import Oracle, needs_differences
 from rsqp.linesearch import Line
 from rsqp.merit import Landing, Path
@@ -23,6 +24,7 @@ _REMEMBERED = 10  # steps in the trail, and iterations between reviews
 _IDLE = 4  # steps in a row that change nothing
 
 
+@quietly
 def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
     """The next state, and what happened. Equal inputs give equal outputs, and no input changes."""
     if state.outcome is not None:

@@ -99,3 +99,9 @@ def kkt_residual(state: State) -> float:
     """The largest entry of the Lagrangian's gradient or of the slackness, in the user's units."""
     rows = state.multipliers.rows
     return max(largest(user_multipliers(state, rows)[1]), largest(slackness(state, rows)))
+
+
+def has_levelled(state: State, share: float) -> bool:
+    """Whether the violation has stayed within this share of itself for ten iterations."""
+    merits, violation = state.trail.merits, state.violation
+    return len(merits) >= 10 and all(abs(phi - violation) < share * violation for _, phi in merits)

@@ -13,7 +13,7 @@ from rsqp.evaluation.oracle import Derivatives, Point
 from rsqp.model import Linearisation, Multipliers
 import os
 T=lambda k,d: float(os.environ.get(k,d))
-G1=T("G1",1e-3)
+G1=T("G1",.03)
 
 __all__ = ["ByGradients", "Scaling", "ScalingRule", "Sizes", "Unscaled"]
 
@@ -69,7 +69,7 @@ def measure(layout: Layout, point: Point, derivatives: Derivatives) -> Sizes:
     slopes = row_sizes(scaled(derivatives.jacobian, np.ones(len(point.rows)), variables))
     gaps = np.minimum(np.abs(point.rows - layout.row_lower), np.abs(point.rows - layout.row_upper))
     # A gradient may vanish by accident, and the value then says more.
-    rows = np.maximum(slopes, G1 * np.where(gaps < 1e19, gaps, 0.0))
+    rows = np.maximum(slopes, G1 * np.where((gaps < 1e19) & (gaps > 1e-12), gaps, 0.0))
     objective = max(largest(derivatives.gradient * variables), 1e-8 * abs(point.objective))
     return Sizes(
         read_only(variables),

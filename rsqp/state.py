@@ -23,6 +23,7 @@ class Frame:
         sizes: Those at the last restart; ``first_sizes`` are those at the start.
         row_units: What the feasibility tolerance is relative to, for each row.
         user_rows: Whether all rows share one scale, so that phi is the user's own violation.
+        origin: Where the run began.
         policy: The kind of Hessian policy, whose memory a warm start hands to no other.
         restarts: The reason, the iteration and the point of each restart so far.
         fallback: A finished state to return to, unless the restart from it does better.
@@ -36,6 +37,7 @@ class Frame:
     row_units: Vector
     user_rows: bool
     policy: str
+    origin: Vector
     restarts: tuple[tuple[str, int, Point], ...] = ()
     fallback: "State | None" = None
 

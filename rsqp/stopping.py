@@ -5,18 +5,19 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from rsqp._arrays import largest
+from rsqp._arrays import clip, largest
 from rsqp._matrices import scaled
 from rsqp._validation import between
 from rsqp.evaluation.first import variable_sizes
-from rsqp.norms import LInf, Norm
-from rsqp.optimality import is_feasible, is_stationary, multiplier_size
+from rsqp.norms import L2, LInf, Norm
+from rsqp.optimality import has_levelled, is_feasible, is_stationary, multiplier_size
 from rsqp.outcome import Outcome
 from rsqp.state import State
 from rsqp.subproblems import Direction
 from rsqp.subproblems.first import least_violation
 import os
 T=lambda k,d: float(os.environ.get(k,d))
+S2=T("S2",.3)
 
 __all__ = ["Progress", "StoppingTest", "Tolerances"]
 
@@ -66,7 +67,7 @@ class Tolerances:
         if direction is None and _has_run_away(state, self.feasibility):
             return Outcome.unbounded
         if direction is not None and not stuck and largest(direction.step) > 1e-3:
-            if direction.violation_change < -1e-6 * state.violation or not state.violation:
+            if direction.residual is None and (direction.violation_change or not state.violation):
                 return None
         if is_feasible(state, self.feasibility, loosely=stuck):
             return self._when_feasible(progress)
@@ -86,7 +87,7 @@ class Tolerances:
 
     def _violation_is_least(self, progress: Progress, direction: Direction) -> bool:
         state = progress.state
-        if not progress.stuck:
+        if not (progress.stuck or has_levelled(state, _LITTLE * S2)):
             if direction.violation_change < -1e-6 * self.optimality * state.violation:
                 return False
             if not state.trail.steps and largest(direction.step) > 1e-10:
@@ -102,6 +103,11 @@ class Tolerances:
             step_lower=model.step_lower / sizes,
             step_upper=model.step_upper / sizes,
         )
+        if type(progress.violation_norm) is L2:  # phi is smooth, and its gradient bounds Delta
+            slope = (model.values - clip(model.values, model.lower, model.upper)) @ sized.jacobian
+            room = np.where(slope < 0, sized.step_upper, -sized.step_lower)
+            if np.abs(slope) @ np.minimum(room, _NEARBY) <= _LITTLE * state.violation**2:
+                return True
         best = least_violation(sized, progress.violation_norm, LInf(), _NEARBY, state.violation)
         return best.violation_change >= -_LITTLE * state.violation
 

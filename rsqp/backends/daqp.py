@@ -3,34 +3,61 @@
 import daqp
 import numpy as np
 
-from rsqp._arrays import Vector, clip
-from rsqp.backends.program import Program, Solution
+from rsqp._arrays import Matrix, Vector, clip, largest
+from rsqp.backends.program import Program, Solution, error
 
 _EQUALITY = np.intc(5)
+_PROXIMAL = (1e-3, 1e-6, 1e-8, 1e-10)
 
 
 def solve_daqp(program: Program, guess: Vector | None, tolerance: float) -> Solution | None:
     """DAQP's answer, started from the multipliers ``guess``; None if it reports a failure."""
-    size, lower, upper = len(program.gradient), program.lower, program.upper
     diagonal = program.hessian.diagonal()
-    scale = diagonal.item(diagonal.argmax()) or 1.0  # its tolerances are absolute
-    start = {} if guess is None else {"dual_start": guess / scale}
+    scale = diagonal.item(diagonal.argmax())  # its tolerances are absolute
+    if diagonal.item(diagonal.argmin()) > 0:
+        return _solve(program, program.hessian / scale, program.gradient, scale, guess, tolerance)
+    # Some variables have no curvature. DAQP's own proximal loop can then run for minutes.
+    scale, centre, answer = scale or 1.0, np.zeros(len(diagonal)), None
+    for weight in _PROXIMAL:
+        added = weight * (diagonal <= 0)
+        hessian = program.hessian / scale + np.diag(added)
+        gradient = program.gradient - scale * added * centre
+        if (new := _solve(program, hessian, gradient, scale, guess, tolerance)) is None:
+            break
+        if answer is not None and not error(program, new) <= max(error(program, answer), 1e-11):
+            break
+        if largest(new.x - centre) <= 1e-12 * largest(centre):
+            return new
+        answer, centre, guess = new, new.x, new.multipliers
+    return answer
+
+
+def _solve(
+    program: Program,
+    hessian: Matrix,
+    gradient: Vector,
+    scale: float,
+    guess: Vector | None,
+    tolerance: float,
+) -> Solution | None:
+    size, lower, upper = len(gradient), program.lower, program.upper
     x, _, flag, info = daqp.solve(
-        program.hessian / scale,
-        program.gradient / scale,
-        np.array(program.matrix, order="C"),
+        hessian,
+        gradient / scale,
+        program.matrix.copy(),
         upper,
         lower,
         (lower == upper) * _EQUALITY,
+        dual_start=None if guess is None else guess / scale,
         primal_tol=tolerance,
         dual_tol=1e-15,
         zero_tol=1e-20,
-        iter_limit=100 + 10 * len(lower),
-        **start,
+        eps_prox=0.0,
+        iter_limit=50 + 4 * len(lower),
     )
     if flag < 1:
         return None
-    multipliers = info["lam"] * scale
+    multipliers, lower, upper = info["lam"] * scale, lower[:size], upper[:size]
     if np.count_nonzero(binding := multipliers[:size]):  # land on a bound exactly
-        x = np.where(binding, np.where(binding > 0, upper[:size], lower[:size]), x)
-    return Solution(clip(x, lower[:size], upper[:size]), multipliers)
+        x = np.where(binding, np.where(binding > 0, upper, lower), x)
+    return Solution(clip(x, lower, upper), multipliers)

@@ -7,6 +7,11 @@ from rsqp._arrays import clip, generic_vector, read_only
 from rsqp.evaluation.first import variable_sizes
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
+import os
+T=lambda k,d: float(os.environ.get(k,d))
+N2,N3=T("N2",1),T("N3",1)
+
+_DOUBTFUL = (Outcome.infeasible, Outcome.stalled, Outcome.fritz_john)
 
 
 def _distances(given: tuple[float, ...]) -> tuple[float, ...]:
@@ -23,19 +28,20 @@ class Nudge:
         distances: One for each restart, relative to the size of each variable.
     """
 
-    distances: tuple[float, ...] = attrs.field(default=(0.01, 0.3, 1.0), converter=_distances)
+    distances: tuple[float, ...] = attrs.field(default=(0.01, 0.01, 0.3, 1.0), converter=_distances)
 
     def __call__(self, review: Review, /) -> Restart | None:
         state, count = review.state, len(review.earlier("nudge"))
         layout, violated = state.frame.layout, state.point.excess != 0
-        if review.outcome not in (Outcome.infeasible, Outcome.stalled) or not violated.any():
+        if count >= len(self.distances) or review.outcome not in _DOUBTFUL:
             return None
-        if count >= len(self.distances) or layout.linear[violated].all():
+        if review.outcome is Outcome.fritz_john:
+            if count >= 3*N3: return None
+        elif layout.linear[violated].all() or (review.outcome is Outcome.stalled and state.violation < 1e-12):
             return None
-        if review.outcome is Outcome.stalled and state.violation < 1e-12:
-            return None
-        move = self.distances[count] * variable_sizes(state.x, layout)
+        centre = state.frame.origin if count % 2 and N2 else state.x
+        move = self.distances[count] * variable_sizes(centre, layout)
         move *= generic_vector(len(move), count)
-        x = state.x + move
-        x = np.where((x < layout.lower) | (x > layout.upper), state.x - move, x)
+        x = centre + move
+        x = np.where((x < layout.lower) | (x > layout.upper), centre - move, x)
         return Restart("nudge", read_only(clip(x, layout.lower, layout.upper)))

@@ -87,4 +87,5 @@ class PlainFirst:
         if weights is None or not self.damped or request.violation == 0:
             return least_violation(model, norm, step_norm, radius, request.violation), None
         step, fit = damped_step(request, weights, fit)
+        radius = request.radii.second if request.optional else radius
         return relax(model, norm, request.violation, into_ball(model, step, step_norm, radius)), fit

@@ -36,13 +36,15 @@ class Fit:
     columns: Vector
     term: Matrix
     trusted: bool
+    damping: float = 0.0
 
 
 def damped_step(
     request: Request, weights: Vector | float, last: Fit | None
 ) -> tuple[Vector, Fit | None]:
     """A step that lowers the linearised violation, not yet cut to the ball."""
-    model, radius = _weighted(request.model, weights), request.radii.first
+    model = _weighted(request.model, weights)
+    radius = reach = request.radii.first
     excess = model.values - clip(model.values, model.lower, model.upper)
     if model.sparse:
         damping = np.full(len(model.gradient), 1e-8 * min(1.0, largest(excess)) + 1e-14)
@@ -67,7 +69,10 @@ def damped_step(
         return steepest_descent(model, request.step_norm, radius), None
     step = np.zeros(len(slope))
     least = (1e-15 if fit.trusted else 1e-26) * largest(values) + 1e-200
-    step[free], damping = _within(radius, values, pull, vectors / units[:, None], least)
+    if request.optional:  # a correction keeps the damping, and so the step's progress
+        least, reach = max(least, fit.damping), 2 * radius
+    step[free], damping = _within(reach, values, pull, vectors / units[:, None], least)
+    fit = attrs.evolve(fit, damping=damping)
 
     reached = model.values + model.jacobian.dot(step)
     crossed = ((reached < model.lower) | (reached > model.upper)) & ~rows
@@ -104,12 +109,15 @@ def _within(
 def _by_program(request: Request, model: Linearisation, excess: Vector, hessian: Matrix) -> Vector:
     """The same minimisation as a QP, which finds out which limits bind."""
     size, unit, radius = len(model.gradient), largest(excess), request.radii.first
+    if not model.sparse and np.count_nonzero(model.lower == model.upper) > size:
+        model = _fewer_equalities(model)
+        excess = model.values - clip(model.values, model.lower, model.upper)
     rows = np.arange(len(excess))
     if model.sparse:
         whole = diagonal(np.append(hessian.data, np.ones(len(rows))), True)
     else:
         if len(rows) > 2 * size:  # a residual for every row would make the QP large
-            rows = _likely_rows(request, model, excess)
+            rows = _likely_rows(model)
         whole = np.eye(size + len(rows))
         whole[:size, :size] = hessian
     guess = np.append(np.zeros(size + len(rows)), excess / unit)
@@ -119,7 +127,21 @@ def _by_program(request: Request, model: Linearisation, excess: Vector, hessian:
     return unit * solution.x[:size]
 
 
-def _likely_rows(request: Request, model: Linearisation, excess: Vector) -> Matrix:
+def _fewer_equalities(model: Linearisation) -> Linearisation:
+    """One equality a variable, with the same sum of squares but for a constant."""
+    equal = model.lower == model.upper
+    basis, triangle = np.linalg.qr(model.jacobian[equal])
+    zeros = np.zeros(len(triangle))
+    return attrs.evolve(
+        model,
+        values=np.append((model.values - model.lower)[equal] @ basis, model.values[~equal]),
+        jacobian=np.vstack([triangle, model.jacobian[~equal]]),
+        lower=np.append(zeros, model.lower[~equal]),
+        upper=np.append(zeros, model.upper[~equal]),
+    )
+
+
+def _likely_rows(model: Linearisation) -> Matrix:
     """The rows that may end up violated: those that are, and those nearest to it."""
     room = np.minimum(model.upper - model.values, model.values - model.lower)
     count = np.count_nonzero(room <= 0) + len(model.gradient)
