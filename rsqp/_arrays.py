@@ -1,5 +1,6 @@
 """Array types, and the few array operations that every room needs."""
 
+from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -18,11 +19,12 @@ _Array = TypeVar("_Array")
 
 def read_only(array: _Array) -> _Array:
     """Lock a dense or compressed sparse array of our own in place, and return it."""
-    if isinstance(array, np.ndarray):
-        array.setflags(write=False)
-    else:
-        for part in ("data", "indices", "indptr"):
-            getattr(array, part).setflags(write=False)
+    locked: Any = array
+    try:
+        locked.setflags(False)  # by position, which is three times as fast as write=False
+    except AttributeError:
+        for part in (locked.data, locked.indices, locked.indptr):
+            part.setflags(False)
     return array
 
 
@@ -30,8 +32,8 @@ def largest(v: Vector) -> float:
     """The largest absolute entry: 0 if there is none, and NaN if one is NaN."""
     if not v.size:
         return 0.0
-    v = np.abs(v)
-    return float(v.item(v.argmax()))  # three times as fast as max() on a short vector
+    high, low = v.item(v.argmax()), -v.item(v.argmin())  # far faster than abs(v).max() if short
+    return high if high >= low else low
 
 
 def clip(v: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
@@ -39,7 +41,8 @@ def clip(v: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
     return np.minimum(np.maximum(v, lower), upper)
 
 
+@lru_cache(maxsize=16)
 def generic_vector(size: int, seed: int = 0) -> Vector:
     """A fixed vector with entries of size 1/2 to 1, and none of the symmetries of a model."""
     turns = np.sqrt(np.arange(2.0, size + 2) * np.pi) * (1000.0 + 137.0 * seed) % 1.0 - 0.5
-    return np.asarray(turns + np.copysign(0.5, turns))
+    return read_only(np.asarray(turns + np.copysign(0.5, turns)))

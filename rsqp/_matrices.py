@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Indices, Matrix, Vector
+from rsqp._arrays import Indices, Matrix, Vector, largest
 
 DENSE_LIMIT = 50_000_000
 """The most entries of a dense matrix: 400 MB, of which an iteration holds several."""
@@ -31,7 +31,7 @@ def entries(matrix: Matrix) -> Vector:
 
 
 def all_finite(v: Vector) -> bool:
-    return bool(np.count_nonzero(np.isfinite(v)) == v.size)
+    return largest(v) < np.inf
 
 
 def row_of_entries(matrix: Matrix) -> Indices:
@@ -52,13 +52,15 @@ def scaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
     return with_entries(matrix, matrix.data * factors)
 
 
-def row_sizes(matrix: Matrix) -> Vector:
-    """The largest absolute entry of each row."""
+def row_sizes(matrix: Matrix, columns: Vector | None = None) -> Vector:
+    """The largest absolute entry of each row, of ``matrix @ diag(columns)`` if they are given."""
     if is_dense(matrix):
-        return np.asarray(np.maximum.reduce(np.abs(matrix), axis=1, initial=0.0))
+        terms = np.abs(matrix if columns is None else matrix * columns)
+        return np.asarray(np.maximum.reduce(terms, axis=1, initial=0.0))
+    terms = np.abs(matrix.data if columns is None else matrix.data * columns.take(matrix.indices))
     sizes = np.zeros(matrix.shape[0])
     filled = np.flatnonzero(np.diff(matrix.indptr))
-    sizes[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[filled])
+    sizes[filled] = np.maximum.reduceat(terms, matrix.indptr[filled])
     return sizes
 
 

@@ -112,7 +112,7 @@ def with_new_hessian(oracle: Oracle, solver: Solver, state: State) -> State:
     hessian = solver.hessian.start(site_of(oracle, state))
     if not isinstance(hessian, Curvature):
         raise TypeError(f"hessian.start must return a Curvature, not {type(hessian).__name__}")
-    return attrs.evolve(state, hessian=hessian, counts=oracle.counts)
+    return state._with_hessian(hessian, oracle.counts)
 
 
 def _warm(

@@ -2,9 +2,10 @@
 
 import attrs
 
-from rsqp._arrays import largest, read_only
+from rsqp._arrays import Vector, read_only
 from rsqp.ending import review
 from rsqp.evaluation.caller import quietly
+from rsqp.evaluation.first import variable_sizes
 from rsqp.evaluation.oracle import Oracle, needs_differences
 from rsqp.linesearch import Line
 from rsqp.merit import Landing, Path
@@ -52,11 +53,11 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
     info = Info(request, direction, penalty.value, line, landing.stride, landing.merit)
 
     # Step 5: new radii and a new H.
-    new = _advance(oracle, solver, state, direction, penalty, line, landing)
+    new, change = _advance(oracle, solver, state, direction, penalty, line, landing)
     outcome = solver.stopping(Progress(new, solver.violation_norm))
     if outcome is None and landing.stride.length:
-        hessian = solver.hessian.update(state.hessian, site_of(oracle, new, state))
-        new = attrs.evolve(new, hessian=hessian, counts=oracle.counts)
+        hessian = solver.hessian.update(state.hessian, site_of(oracle, new, change))
+        new = new._with_hessian(hessian, oracle.counts)
     if penalty.rescale != 1:
         new = _with_objective_times(new, penalty.rescale)
     if outcome is not None or new.iteration % _REMEMBERED == 0:
@@ -101,10 +102,10 @@ def _advance(
     penalty: Penalty,
     line: Line,
     landing: Landing,
-) -> State:
-    """The state where the search landed, still with the old H."""
+) -> tuple[State, Vector]:
+    """The state where the search landed, still with the old H; and y for its update."""
     frame, trail, length = state.frame, state.trail, landing.stride.length
-    model = linearise(frame.layout, frame.scaling, landing.point, landing.derivatives)
+    model = linearise(frame.layout, frame.scaling, landing.point, landing.derivatives, state.model)
     move = landing.point.x - state.x
     gain, predicted = line.start - landing.merit, -(line.slope + line.curvature / 2)
     agreement = gain / predicted if predicted > line.noise else 1.0
@@ -113,10 +114,10 @@ def _advance(
 
     curvature, rows = trail.curvature, direction.multipliers.rows
     taken = read_only(move / frame.scaling.variables)
-    relative = move / (abs(landing.point.x) + frame.layout.floors)
-    if largest(relative) > 1e-6:  # a shorter step shows only rounding
-        change = model.lagrangian_gradient(rows) - state.model.lagrangian_gradient(rows)
-        curvature = abs(change.dot(taken)) / relative.dot(relative) / frame.scaling.objective
+    change = model.lagrangian_gradient(rows) - state.model.lagrangian_gradient(rows)
+    relative = move / variable_sizes(landing.point.x, frame.layout)
+    if (square := relative.dot(relative)) > 1e-12:  # a shorter step shows only rounding
+        curvature = abs(change.dot(taken)) / square / frame.scaling.objective
     merits = state.objective * frame.scaling.objective, state.violation
     trail = Trail(
         (*trail.steps[1 - _REMEMBERED :], taken),
@@ -138,7 +139,7 @@ def _advance(
         direction.memory,
         state.iteration + 1,
         oracle.counts,
-    )
+    ), read_only(change)
 
 
 def _with_objective_times(state: State, factor: float) -> State:

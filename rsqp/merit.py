@@ -63,7 +63,9 @@ class Path:
         state, direction, penalty = self._state, self._direction, self._penalty
         objective, violation = state.objective * self._scaling.objective, state.violation
         start, precision = objective + penalty * violation, state.frame.differences.precision
-        change = largest(direction.step * self._scaling.variables / (np.abs(state.x) + 1e-10))
+        change = largest(direction.step)
+        if change < 1e-6:  # it may still be large beside a small variable
+            change = largest(direction.step * self._scaling.variables / (np.abs(state.x) + 1e-10))
         return Line(
             self._merit,
             start,
@@ -113,9 +115,9 @@ class Path:
     def _visit(self, key: float, step: Vector) -> None:
         frame, model = self._state.frame, self._state.model
         x = self._state.x + step * self._scaling.variables
-        # A step to a bound must land on it, whatever the rounding.
-        np.copyto(x, frame.layout.lower, where=step <= model.step_lower)
-        np.copyto(x, frame.layout.upper, where=step >= model.step_upper)
+        if np.count_nonzero(self._direction.multipliers.bounds):
+            x[step <= model.step_lower] = -np.inf  # a step to a bound must land on it exactly
+            x[step >= model.step_upper] = np.inf
         x = clip(x, frame.layout.lower, frame.layout.upper)
         if abs(key) < 1:  # and a shorter one must not
             np.copyto(x, self._state.x, where=(x == frame.layout.lower) | (x == frame.layout.upper))

@@ -6,7 +6,6 @@ import attrs
 import numpy as np
 
 from rsqp._arrays import Matrix, Vector, read_only
-from rsqp._matrices import is_dense
 
 
 @attrs.frozen(eq=False)
@@ -31,13 +30,14 @@ class Linearisation:
 
     @property
     def sparse(self) -> bool:
-        return not is_dense(self.jacobian)
+        return not isinstance(self.jacobian, np.ndarray)
 
     def lagrangian_gradient(self, multipliers: Vector) -> Vector:
         """The gradient of ``f + multipliers @ rows``."""
-        if self.sparse:
-            return self.gradient + self.jacobian.T @ multipliers  # type: ignore[no-any-return]
-        return self.gradient + multipliers.dot(self.jacobian)  # type: ignore[no-any-return]
+        jacobian = self.jacobian
+        pull = multipliers.dot(jacobian) if type(jacobian) is np.ndarray else multipliers @ jacobian
+        total: Vector = self.gradient + pull
+        return total
 
 
 @attrs.frozen(eq=False)

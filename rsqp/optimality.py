@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from rsqp._arrays import Vector, largest, read_only
-from rsqp._matrices import row_sizes, scaled
+from rsqp._matrices import row_sizes
 from rsqp.evaluation.differences import step_sizes
 from rsqp.evaluation.first import variable_sizes
 from rsqp.model import Multipliers
@@ -89,7 +89,7 @@ def multiplier_size(state: State, rows: Vector) -> float:
     if not (top := largest(forces)) > 1e6 * slope:
         return 0.0
     # A row that has merely flattened since the start has a large multiplier and a usable gradient.
-    slopes = row_sizes(scaled(state.derivatives.jacobian, np.ones(len(rows)), frame.sizes.variables))
+    slopes = row_sizes(state.derivatives.jacobian, frame.sizes.variables)
     now = np.maximum(slopes, np.minimum(frame.first_sizes.rows, 1.0))
     top = largest(forces / frame.first_sizes.rows * now)
     return top / max(slope, min(1.0, frame.first_sizes.objective))

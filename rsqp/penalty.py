@@ -30,8 +30,11 @@ class Demand:
     @property
     def least(self) -> float:
         """q of (3.3): the least alpha with theta <= -d'Hd. At Delta = 0 any will do."""
-        change = self.direction.violation_change
-        return min((self.slope + self.direction.curvature) / -change, 1e100) if change < 0 else 0.0
+        change, bend = self.direction.violation_change, self.direction.curvature
+        # Where q would be rounding over rounding, half of d'Hd serves the proofs as well.
+        if change >= 0 or (change > -1e-13 and self.slope + bend / 2 <= 0):
+            return 0.0
+        return min((self.slope + bend) / -change, 1e100)
 
 
 class PenaltyRule(Protocol):

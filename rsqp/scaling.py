@@ -1,16 +1,17 @@
 """Units in which a problem's variables, objective and rows are all about 1."""
 
+from functools import cached_property
 from typing import Protocol
 
 import attrs
 import numpy as np
 
-from rsqp._arrays import Vector, largest, read_only
+from rsqp._arrays import Matrix, Vector, largest, read_only
 from rsqp._matrices import row_sizes, scaled
 from rsqp.evaluation.first import variable_sizes
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Derivatives, Point
-from rsqp.model import Linearisation, Multipliers
+from rsqp.model import Linearisation
 import os
 T=lambda k,d: float(os.environ.get(k,d))
 G1=T("G1",.03)
@@ -40,6 +41,14 @@ class Scaling:
     objective: float
     rows: Vector = attrs.field(converter=read_only)
 
+    @cached_property
+    def _gradient(self) -> Vector:
+        return read_only(self.variables * self.objective)
+
+    @cached_property
+    def _jacobian(self) -> Matrix:
+        return read_only(self.rows[:, None] * self.variables)
+
 
 class ScalingRule(Protocol):
     """Chooses the scaling, at the start and at a restart."""
@@ -66,10 +75,11 @@ class ByGradients:
 
 def measure(layout: Layout, point: Point, derivatives: Derivatives) -> Sizes:
     variables = variable_sizes(point.x, layout)
-    slopes = row_sizes(scaled(derivatives.jacobian, np.ones(len(point.rows)), variables))
+    slopes = row_sizes(derivatives.jacobian, variables)
     gaps = np.minimum(np.abs(point.rows - layout.row_lower), np.abs(point.rows - layout.row_upper))
     # A gradient may vanish by accident, and the value then says more.
-    rows = np.maximum(slopes, G1 * np.where((gaps < 1e19) & (gaps > 1e-12), gaps, 0.0))
+    gaps = np.where((gaps < 1e19) & (gaps > 1e-12), gaps, 0.0)
+    rows = np.where(slopes > 0, np.maximum(slopes, G1 * gaps), gaps)
     objective = max(largest(derivatives.gradient * variables), 1e-8 * abs(point.objective))
     return Sizes(
         read_only(variables),
@@ -79,30 +89,20 @@ def measure(layout: Layout, point: Point, derivatives: Derivatives) -> Sizes:
 
 
 def linearise(
-    layout: Layout, scaling: Scaling, point: Point, derivatives: Derivatives
+    layout: Layout,
+    scaling: Scaling,
+    point: Point,
+    derivatives: Derivatives,
+    like: Linearisation | None = None,
 ) -> Linearisation:
-    """The problem's linear model at a point, in scaled units."""
-    variables, rows = scaling.variables, scaling.rows
+    """The problem's linear model at a point, in scaled units. ``like`` has the same scaling."""
+    variables, rows, jacobian = scaling.variables, scaling.rows, derivatives.jacobian
     return Linearisation(
-        read_only(derivatives.gradient * variables * scaling.objective),
+        read_only(derivatives.gradient * scaling._gradient),
         read_only(point.rows * rows),
-        read_only(scaled(derivatives.jacobian, rows, variables)),
-        read_only(layout.row_lower * rows),
-        read_only(layout.row_upper * rows),
+        read_only(scaled(jacobian, rows, variables) if layout.sparse else jacobian * scaling._jacobian),
+        like.lower if like else read_only(layout.row_lower * rows),
+        like.upper if like else read_only(layout.row_upper * rows),
         read_only((layout.lower - point.x) / variables),
         read_only((layout.upper - point.x) / variables),
-    )
-
-
-def to_user(scaling: Scaling, multipliers: Multipliers) -> Multipliers:
-    return Multipliers(
-        read_only(multipliers.rows * scaling.rows / scaling.objective),
-        read_only(multipliers.bounds / scaling.variables / scaling.objective),
-    )
-
-
-def from_user(scaling: Scaling, multipliers: Multipliers) -> Multipliers:
-    return Multipliers(
-        read_only(multipliers.rows / scaling.rows * scaling.objective),
-        read_only(multipliers.bounds * scaling.variables * scaling.objective),
     )

@@ -14,14 +14,12 @@ from rsqp.scaling import linearise
 from rsqp.state import State
 
 
-def site_of(oracle: Oracle, state: State, before: State | None = None) -> Site:
-    """Where a Hessian policy stands, having come from ``before``."""
-    rows = state.multipliers.rows
-    if before is None:
+def site_of(oracle: Oracle, state: State, change: Vector | None = None) -> Site:
+    """Where a Hessian policy stands, at a start or after a step that gave this ``change``."""
+    if change is None:
         step = change = read_only(np.zeros(len(state.x)))
     else:
         step = state.trail.steps[-1]
-        change = state.model.lagrangian_gradient(rows) - before.model.lagrangian_gradient(rows)
     exact = (lambda: _hessian(oracle, state)) if has_hessians(oracle.problem) else None
     return Site(
         state.model, state.multipliers, step, change, exact, lambda v: near(oracle, state, v)
@@ -33,7 +31,7 @@ def near(oracle: Oracle, state: State, step: Vector) -> Linearisation | None:
     layout, scaling = state.frame.layout, state.frame.scaling
     x = clip(state.x + step * scaling.variables, layout.lower, layout.upper)
     derivatives = oracle.derivatives_near(x)
-    return derivatives and linearise(layout, scaling, state.point, derivatives)
+    return derivatives and linearise(layout, scaling, state.point, derivatives, state.model)
 
 
 def _hessian(oracle: Oracle, state: State) -> Any:

@@ -94,6 +94,12 @@ class State:
     def objective(self) -> float:
         return self.point.objective
 
+    def _with_hessian(self, hessian: Curvature, counts: Counts) -> "State":
+        """As ``attrs.evolve`` would give it, in a third of the time."""
+        here = self.point, self.derivatives, self.model, self.violation, self.multipliers
+        past = self.frame, self.trail, self.memory, self.iteration
+        return State(*here, self.penalty, self.radii, hessian, *past, counts, self.outcome)
+
 
 @attrs.frozen(eq=False)
 class Info:

@@ -17,6 +17,7 @@ from rsqp.subproblems import Direction
 from rsqp.subproblems.first import least_violation
 import os
 T=lambda k,d: float(os.environ.get(k,d))
+S3=T("S3",1e-3)
 S2=T("S2",.3)
 
 __all__ = ["Progress", "StoppingTest", "Tolerances"]
@@ -66,14 +67,23 @@ class Tolerances:
         state, direction, stuck = progress.state, progress.direction, progress.stuck
         if direction is None and _has_run_away(state, self.feasibility):
             return Outcome.unbounded
-        if direction is not None and not stuck and largest(direction.step) > 1e-3:
-            if direction.residual is None and (direction.violation_change or not state.violation):
-                return None
+        if not stuck and self._plainly_unfinished(state, direction):
+            return None
         if is_feasible(state, self.feasibility, loosely=stuck):
             return self._when_feasible(progress)
         if direction is not None and self._violation_is_least(progress, direction):
             return Outcome.infeasible
         return None
+
+    def _plainly_unfinished(self, state: State, direction: Direction | None) -> bool:
+        """A cheap look that spares most iterations the tests. It can only put a verdict off."""
+        if direction is not None:
+            consistent = direction.residual is None
+            return consistent and largest(direction.step) > max(S3, 100 * self.optimality)
+        if state.violation > 1e3 * self.feasibility:
+            return True
+        left = state.model.lagrangian_gradient(state.multipliers.rows) + state.multipliers.bounds
+        return largest(left) > 30 * self.optimality * max(1.0, largest(state.model.gradient))
 
     def _when_feasible(self, progress: Progress) -> Outcome | None:
         state, direction, stuck = progress.state, progress.direction, progress.stuck
@@ -113,7 +123,7 @@ class Tolerances:
 
 
 def _has_run_away(state: State, feasibility: float) -> bool:
-    if state.objective >= 0 or state.iteration < 3:
+    if state.objective >= 0 or state.iteration % 5:
         return False
     first = state.frame.first_sizes
     far = state.objective < -_UNBOUNDED * max(first.objective, 1.0) or (

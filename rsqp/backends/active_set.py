@@ -10,9 +10,10 @@ import scipy.linalg
 from rsqp._arrays import Mask, Vector, clip, largest
 from rsqp._matrices import is_dense
 from rsqp.backends.kkt import System
-from rsqp.backends.program import Program, Solution
+from rsqp.backends.program import never_raising, Program, Solution
 
 
+@never_raising
 def solve_active_set(program: Program, guess: Vector | None, rounds: int) -> Solution | None:
     """The solution, if it is at most ``rounds`` repairs from the signs of ``guess``."""
     size, lower, upper = len(program.gradient), program.lower, program.upper

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from rsqp._arrays import Vector, largest
 from rsqp._matrices import is_dense
 from rsqp.backends.active_set import solve_active_set
@@ -27,29 +25,29 @@ def solve_program(
             solution is believed, since the caller has another way forward.
         quick: Whether to do without the interior-point methods.
     """
+    best, least = None, _USABLE
     if program.cones is not None:
         answers = _by_clarabel(program)
     elif is_dense(program.matrix):
-        answers = _dense(program, guess, feasible, quick)
+        first = solve_daqp(program, guess, 1e-12)
+        if first is not None and (found := error(program, first)) < least:
+            if found <= _ACCURATE:
+                return first
+            best, least = first, found
+        answers = _after_daqp(program, first, feasible, quick)
     else:
         answers = _sparse(program, guess, feasible, quick)
-    best, least = None, _USABLE
-    with np.errstate(all="ignore"):
-        try:
-            for answer in answers:
-                if answer is not None and (found := error(program, answer)) < least:
-                    if found <= _ACCURATE:
-                        return answer
-                    best, least = answer, found
-        except (ArithmeticError, RuntimeError, ValueError):  # a back end gave up on the data
-            pass
+    for answer in answers:
+        if answer is not None and (found := error(program, answer)) < least:
+            if found <= _ACCURATE:
+                return answer
+            best, least = answer, found
     return best
 
 
-def _dense(
-    program: Program, guess: Vector | None, feasible: bool, quick: bool
+def _after_daqp(
+    program: Program, answer: Solution | None, feasible: bool, quick: bool
 ) -> Iterator[Solution | None]:
-    yield (answer := solve_daqp(program, guess, 1e-12))
     if answer is None:  # rounding can make degenerate limits look inconsistent
         yield (answer := solve_daqp(program, None, 1e-9))
     if answer is not None:

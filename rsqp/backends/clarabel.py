@@ -6,12 +6,13 @@ import scipy.sparse
 from rsqp._arrays import Matrix, Vector, largest
 from rsqp._clarabel import solve_cones
 from rsqp._matrices import diagonal, entries, is_dense, stacked, to_path
-from rsqp.backends.program import Program, Solution, from_interior, restricted, without_stiffness
+from rsqp.backends.program import never_raising, Program, Solution, from_interior, restricted, without_stiffness
 from rsqp.norms.protocol import Cone
 
 _FAR = 1e9  # in steps; a limit further away only costs accuracy
 
 
+@never_raising
 def solve_clarabel(program: Program, length: float = 1.0) -> Solution | None:
     """Clarabel's last iterate, for a program whose solution is about ``length`` long."""
     whole = without_stiffness(program)
@@ -26,7 +27,7 @@ def solve_clarabel(program: Program, length: float = 1.0) -> Solution | None:
     cones = [Cone("zero", len(equal)), Cone("nonnegative", len(above) + len(below))]
     if program.cones is not None:
         extra = to_path(program.cones.matrix, sparse)
-        if extra.shape[1] < size:
+        if extra.shape[1] < size:  # only a sparse program has variables for its stiffness
             extra = extra.copy()
             extra.resize((extra.shape[0], size))
         blocks.append(-extra)

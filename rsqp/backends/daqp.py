@@ -4,12 +4,13 @@ import daqp
 import numpy as np
 
 from rsqp._arrays import Matrix, Vector, clip, largest
-from rsqp.backends.program import Program, Solution, error
+from rsqp.backends.program import never_raising, Program, Solution, error
 
 _EQUALITY = np.intc(5)
 _PROXIMAL = (1e-3, 1e-6, 1e-8, 1e-10)
 
 
+@never_raising
 def solve_daqp(program: Program, guess: Vector | None, tolerance: float) -> Solution | None:
     """DAQP's answer, started from the multipliers ``guess``; None if it reports a failure."""
     diagonal = program.hessian.diagonal()
@@ -58,6 +59,6 @@ def _solve(
     if flag < 1:
         return None
     multipliers, lower, upper = info["lam"] * scale, lower[:size], upper[:size]
-    if np.count_nonzero(binding := multipliers[:size]):  # land on a bound exactly
-        x = np.where(binding, np.where(binding > 0, upper, lower), x)
+    if len((binding := multipliers[:size].nonzero()[0])):  # land on a bound exactly
+        x[binding] = np.copysign(np.inf, multipliers[binding])
     return Solution(clip(x, lower, upper), multipliers)

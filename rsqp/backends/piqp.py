@@ -4,9 +4,10 @@ import numpy as np
 import scipy.sparse
 
 from rsqp._arrays import largest
-from rsqp.backends.program import Program, Solution, from_interior, restricted, without_stiffness
+from rsqp.backends.program import never_raising, Program, Solution, from_interior, restricted, without_stiffness
 
 
+@never_raising
 def solve_piqp(program: Program) -> Solution | None:
     """PIQP's last iterate, or None if it finds the program infeasible."""
     import piqp

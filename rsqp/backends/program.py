@@ -1,5 +1,9 @@
 """The one form in which subproblems reach a back end, and the check of its answers."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec
+
 import attrs
 import numpy as np
 import scipy.sparse
@@ -7,6 +11,8 @@ import scipy.sparse
 from rsqp._arrays import Matrix, Vector, clip, largest
 from rsqp._matrices import is_dense, stacked
 from rsqp.norms.protocol import Cone
+
+_Arguments = ParamSpec("_Arguments")
 
 
 @attrs.frozen(eq=False)
@@ -44,6 +50,21 @@ class Solution:
     multipliers: Vector
 
 
+def never_raising(
+    back_end: Callable[_Arguments, Solution | None],
+) -> Callable[_Arguments, Solution | None]:
+    """The back end, with None for an answer where it gives up on the data."""
+
+    @wraps(back_end)
+    def guarded(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> Solution | None:
+        try:
+            return back_end(*args, **keywords)
+        except (ArithmeticError, RuntimeError, ValueError):
+            return None
+
+    return guarded
+
+
 def error(program: Program, solution: Solution) -> float:
     """The relative error in feasibility and stationarity; NaN if the solution holds one."""
     x, size = solution.x, len(solution.x)
@@ -51,16 +72,17 @@ def error(program: Program, solution: Solution) -> float:
     rows = program.matrix.dot(x)
     if program.stiffness is not None:
         forces = forces + program.stiffness * rows
-    length = largest(x)
-    breach = largest(rows - clip(rows, program.lower[size:], program.upper[size:]))
-    primal = breach / (max(length, largest(rows)) + 1e-6)
+    primal = largest(rows - clip(rows, program.lower[size:], program.upper[size:]))
+    if primal > 1e-15:
+        primal /= max(largest(x), largest(rows)) + 1e-6
     if program.cones is not None:
         return primal
     bend = program.hessian.dot(x)
-    pull = forces.dot(program.matrix) if dense else program.matrix.T @ forces
+    pull = forces.dot(program.matrix) if dense else forces @ program.matrix
     residual = largest(program.gradient + bend + pull + solution.multipliers[:size])
-    scale = largest(program.gradient) + largest(bend) + 1e-6 * largest(forces) + 1e-300
-    return primal + 1e-2 * residual / scale
+    if residual > 1e-9 * (scale := largest(program.gradient)):
+        scale += largest(bend) + 1e-6 * largest(forces)
+    return primal + 1e-2 * residual / (scale + 1e-300)
 
 
 def without_stiffness(program: Program) -> Program:

@@ -4,15 +4,16 @@ import math
 
 import attrs
 import numpy as np
+from scipy.linalg.blas import dger
 
-from rsqp._arrays import Matrix, read_only
+from rsqp._arrays import Matrix, largest, read_only
 from rsqp._matrices import check_fits
 from rsqp._validation import between
 from rsqp.hessians.protocol import Site
 from rsqp.model import Curvature
 import os
 T=lambda k,d: float(os.environ.get(k,d))
-B1,B2,B3=T("B1",1),T("B2",0),T("B3",1)
+B1,B2,B3=T("B1",1),T("B2",.5),T("B3",.3)
 
 
 @attrs.frozen
@@ -54,14 +55,14 @@ class BFGS:
         if rise < self.damping * bend:
             share = (1 - self.damping) * bend / (bend - rise)
             change, rise = share * change + (1 - share) * push, self.damping * bend
-        factor = factor + image[:, None] * (change / math.sqrt(rise) / math.sqrt(bend) - push / bend)
+        turn = change * (1 / math.sqrt(rise) / math.sqrt(bend)) - push * (1 / bend)
+        factor = dger(1.0, turn, image, a=factor.T).T  # factor + outer(image, turn)
         return self._within_limits(factor) or self.start(site)
 
     def _within_limits(self, factor: Matrix) -> Curvature | None:
-        if not np.vdot(factor, factor) < self.highest / 2:  # the trace
-            return None
         matrix = factor.T.dot(factor)
         diagonal = matrix.ravel()[:: len(matrix) + 1]
-        diagonal *= 1 + 1e-14  # so that a back end's Cholesky factorisation succeeds
-        diagonal += self.lowest
+        if not len(matrix) * largest(diagonal) < self.highest / 2:  # at least the trace
+            return None
+        diagonal += 1e-14 * diagonal + self.lowest  # so that a Cholesky factorisation succeeds
         return Curvature(matrix, read_only(factor))

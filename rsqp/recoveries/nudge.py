@@ -41,7 +41,7 @@ class Nudge:
             return None
         centre = state.frame.origin if count % 2 and N2 else state.x
         move = self.distances[count] * variable_sizes(centre, layout)
-        move *= generic_vector(len(move), count)
+        move = move * generic_vector(len(move), count)
         x = centre + move
         x = np.where((x < layout.lower) | (x > layout.upper), centre - move, x)
         return Restart("nudge", read_only(clip(x, layout.lower, layout.upper)))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import attrs
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from rsqp._arrays import Mask, Matrix, Vector, clip, generic_vector, largest, read_only
 from rsqp._matrices import diagonal
@@ -42,11 +43,12 @@ class LeaveSaddle:
         on_bound = (model.step_lower > -_PROBE) | (model.step_upper < _PROBE)
         free = ~(on_bound & (np.abs(force) > least)) & (model.step_lower < model.step_upper)
         active = (np.abs(rows) > least) | (model.lower == model.upper)
-        if not np.count_nonzero(free):
+        if np.count_nonzero(free) == 0 or (first := _untried(state, active, free)) is None:
             return None
         project = _projector(model.jacobian, active, free)
-        if (first := _untried(state, project)) is None:
+        if largest(first := project(first)) < 1e-4:
             return None
+        first /= np.sqrt(first.dot(first))
         if (down := self._most_concave(review, project, first, on_bound & free)) is None:
             return None
         down *= _LEAVE / largest(down)
@@ -105,18 +107,16 @@ def _projector(jacobian: Matrix, active: Mask, free: Mask) -> Callable[[Vector],
     return project
 
 
-def _untried(state: State, project: Callable[[Vector], Vector]) -> Vector | None:
-    """A unit direction along the constraints and across all recent steps, if there is one."""
-    size = len(state.x)
-    vector = project(generic_vector(size))
-    if largest(vector) < 1e-5:
-        return None
-    if state.trail.steps and not state.model.sparse:
-        steps = np.array([project(step / (largest(step) or 1.0)) for step in state.trail.steps])
-        _, values, tried = np.linalg.svd(steps, full_matrices=False)
-        tried = tried[values > 1e-3]
-        vector = vector - tried.dot(vector).dot(tried)
-    return vector / np.sqrt(vector.dot(vector)) if largest(vector) > 1e-5 else None
+def _untried(state: State, active: Mask, free: Mask) -> Vector | None:
+    """A direction across the active rows' normals and all recent steps, if there is one."""
+    vector = generic_vector(len(free)) * free
+    if state.model.sparse or not state.trail.steps:
+        return vector
+    known = np.concatenate([state.model.jacobian[active], state.trail.steps]) * free
+    known /= np.sqrt(np.add.reduce(known * known, axis=1, keepdims=True)) + 1e-300
+    # The damping leaves only what is nearly orthogonal to everything known.
+    _, left, _ = dposv(1e7 * known.T.dot(known) + np.eye(len(free)), vector)
+    return left if largest(left) > 0.02 else None
 
 
 def _promise(state: State, step: Vector) -> float:

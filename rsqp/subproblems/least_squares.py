@@ -16,7 +16,7 @@ from rsqp.subproblems.first import steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request
 import os
 T=lambda k,d: float(os.environ.get(k,d))
-Q1,Q2=T("Q1",1),T("Q2",0.9)
+Q1,Q2=T("Q1",.5),T("Q2",0.9)
 
 _LARGEST_TERM = 1e12  # the fixed limit on the secant term
 

@@ -44,7 +44,7 @@ def solve_quadratic(
         if (solution := solve_program(program, feasible=feasible)) is None:
             return None
         step = into_ball(model, solution.x[:size] + start, request.step_norm, radius)
-    multipliers = _multipliers(request, solution, step, low, high)
+    multipliers = _multipliers(request, solution, step)
     bend = curvature_along(request.hessian, step)
     if relaxation is None:
         return Direction(step, multipliers, -request.violation, bend, None, memory)
@@ -128,14 +128,14 @@ def _guess(request: Request, program: Program) -> Vector | None:
 
 
 def _multipliers(
-    request: Request, solution: Solution, step: Vector, low: Vector, high: Vector
+    request: Request, solution: Solution, step: Vector
 ) -> Multipliers:
     """The Lagrangian's multipliers: with the stiffness's force, and without the ball's."""
     model, start = request.model, len(solution.x)
     bounds = solution.multipliers[: len(step)]
     rows = solution.multipliers[start : start + len(model.values)]
     if np.count_nonzero(bounds):
-        bounds = bounds * np.where(bounds > 0, high == model.step_upper, low == model.step_lower)
+        bounds = bounds * ((step >= model.step_upper - 1e-12) | (step <= model.step_lower + 1e-12))
     if type(request.hessian) is Structured and request.hessian.stiffness is not None:
         whole = rows + request.hessian.stiffness.rows * (model.jacobian @ step)
         rows = np.where((whole * rows > 0) | (model.lower == model.upper), whole, 1e-3 * rows)
