@@ -17,6 +17,7 @@ from rsqp.state import Frame, State
 from rsqp.subproblems import Direction, Request
 import os
 T=lambda k,d: float(os.environ.get(k,d))
+M5=T("M5",1e99)
 M1,M2,M3,M4=T("M1",0),T("M2",3),T("M3",1),T("M4",1)
 
 _SHORT_OF = 0.99  # of the way to a point that has values but no derivatives
@@ -127,6 +128,7 @@ class Path:
         else:
             violation = violation_at(self._solver.violation_norm, frame, point)
             merit = point.objective * self._scaling.objective + self._penalty * violation
+            if violation>max(M5,1.2*self._state.violation): merit=math.inf
             self._seen[key] = point, violation, merit
 
     def _longest(self) -> float:

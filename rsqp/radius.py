@@ -9,7 +9,7 @@ from rsqp.model import Linearisation, Radii
 import os
 T=lambda k,d: float(os.environ.get(k,d))
 R5=T("R5",.25)
-R1,R2,R3,R4=T("R1",2),T("R2",3),T("R3",2),T("R4",0.1)
+R1,R2,R3,R4=T("R1",10),T("R2",3),T("R3",2),T("R4",0.1)
 
 __all__ = ["Adaptive", "Fixed", "Radii", "RadiusRule", "Trial"]
 

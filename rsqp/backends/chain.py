@@ -29,7 +29,7 @@ def solve_program(
     if program.cones is not None:
         answers = _by_clarabel(program)
     elif is_dense(program.matrix):
-        first = solve_daqp(program, guess, 1e-12)
+        first = solve_daqp(program, guess)
         if first is not None and (found := error(program, first)) < least:
             if found <= _ACCURATE:
                 return first
@@ -48,8 +48,8 @@ def solve_program(
 def _after_daqp(
     program: Program, answer: Solution | None, feasible: bool, quick: bool
 ) -> Iterator[Solution | None]:
-    if answer is None:  # rounding can make degenerate limits look inconsistent
-        yield (answer := solve_daqp(program, None, 1e-9))
+    if answer is None:
+        yield (answer := solve_daqp(program, None, lenient=True))
     if answer is not None:
         yield solve_active_set(program, answer.multipliers, rounds=3)
     if not quick and (feasible or answer is not None):

@@ -11,12 +11,18 @@ _PROXIMAL = (1e-3, 1e-6, 1e-8, 1e-10)
 
 
 @never_raising
-def solve_daqp(program: Program, guess: Vector | None, tolerance: float) -> Solution | None:
-    """DAQP's answer, started from the multipliers ``guess``; None if it reports a failure."""
-    diagonal = program.hessian.diagonal()
+def solve_daqp(program: Program, guess: Vector | None, lenient: bool = False) -> Solution | None:
+    """DAQP's answer, started from the multipliers ``guess``; None if it reports a failure.
+
+    ``lenient`` allows for degenerate limits and a nearly singular Hessian, at a cost in accuracy.
+    """
+    diagonal, tolerance = program.hessian.diagonal(), 1e-9 if lenient else 1e-12
     scale = diagonal.item(diagonal.argmax())  # its tolerances are absolute
     if diagonal.item(diagonal.argmin()) > 0:
-        return _solve(program, program.hessian / scale, program.gradient, scale, guess, tolerance)
+        hessian = program.hessian / scale
+        if lenient:
+            hessian += 1e-10 * np.eye(len(hessian))
+        return _solve(program, hessian, program.gradient, scale, guess, tolerance)
     # Some variables have no curvature. DAQP's own proximal loop can then run for minutes.
     scale, centre, answer = scale or 1.0, np.zeros(len(diagonal)), None
     for weight in _PROXIMAL:
@@ -53,6 +59,7 @@ def _solve(
         primal_tol=tolerance,
         dual_tol=1e-15,
         zero_tol=1e-20,
+        sing_tol=1e-16,
         eps_prox=0.0,
         iter_limit=50 + 4 * len(lower),
     )

@@ -5,6 +5,7 @@ import math
 import attrs
 import numpy as np
 from scipy.linalg.blas import dger
+from scipy.linalg.lapack import dgesv
 
 from rsqp._arrays import Matrix, largest, read_only
 from rsqp._matrices import check_fits
@@ -13,6 +14,7 @@ from rsqp.hessians.protocol import Site
 from rsqp.model import Curvature
 import os
 T=lambda k,d: float(os.environ.get(k,d))
+B4,B5,B6=T("B4",0),T("B5",10),T("B6",0)
 B1,B2,B3=T("B1",1),T("B2",.5),T("B3",.3)
 
 
@@ -49,7 +51,7 @@ class BFGS:
         bend = float(image.dot(image))
         if not 1e-200 < bend < math.inf:
             return last
-        if B2 and 0<rise<bend:
+        if B2 and B6*bend<rise<bend:
             t=max(rise/bend,B2); factor=factor*math.sqrt(t); image=image*math.sqrt(t); bend*=t
         push = image.dot(factor)
         if rise < self.damping * bend:
