@@ -8,7 +8,10 @@ from rsqp.linesearch.protocol import Line, LineSearch, Stride
 
 @attrs.frozen
 class Corrected:
-    """Bends a rejected full step back to curved constraints, before ``search`` shortens it."""
+    """Bends a rejected full step back to curved constraints, before ``search`` shortens it.
+
+    If the bent step is rejected too but ends lower, ``search`` follows the arc that leads to it.
+    """
 
     search: LineSearch = attrs.field(validator=satisfies(LineSearch))
 

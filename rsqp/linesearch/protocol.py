@@ -55,7 +55,7 @@ class Stride:
     Attributes:
         length: lambda. Zero stays at x, as a trust-region method does after a poor step.
         witness: A longer length that failed the test, to show that a short one was needed.
-        corrected: Whether the second-order correction is taken with it.
+        corrected: Whether the length and the witness lie on the corrected arc.
     """
 
     length: float

@@ -100,6 +100,12 @@ def test_a_correction_is_tried_only_after_a_rejection_and_held_to_the_same_test(
     assert search(parabola(0.2, corrected=lambda _: -0.09)) == Stride(0.25, 0.5)
 
 
+def test_a_correction_that_falls_short_still_bends_the_search():
+    arc = parabola(0.45).merit
+    line = parabola(0.2, corrected=lambda _: arc(1.0), arc=lambda: arc)
+    assert Corrected(Armijo(0.1))(line) == Stride(0.5, 1.0, corrected=True)
+
+
 def test_the_correction_removes_the_maratos_effect():
     problem = rsqp.Problem(
         lambda x: 2 * (x @ x - 1) - x[0],
