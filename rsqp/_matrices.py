@@ -1,5 +1,6 @@
 """Matrix operations that read the same on the dense and on the sparse path."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,19 +37,47 @@ def all_finite(v: Vector) -> bool:
 
 def row_of_entries(matrix: Matrix) -> Indices:
     """The row of each stored entry of a CSR matrix."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.repeat(np.arange(matrix.shape[0]), matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def with_entries(matrix: Matrix, data: Vector) -> Matrix:
     """A CSR matrix with the same pattern and other entries."""
-    return scipy.sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    twin = copy.copy(matrix)  # the constructor's checks would take ten times as long
+    twin.data = data
+    return twin
+
+
+def same_pattern(a: Matrix, b: Matrix) -> bool:
+    return np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
+
+
+def added(a: Matrix, b: Matrix) -> Matrix:
+    """``a + b``. A CSR sum keeps its zeros, so that its pattern does not depend on the values."""
+    if is_dense(a):
+        return a + b
+    if not (a.nnz and b.nnz):
+        return a if a.nnz else b
+    if same_pattern(a, b):
+        return with_entries(a, a.data + b.data)
+    total = with_entries(a, a.data + 1j) + with_entries(b, b.data + 1j)
+    return with_entries(total, total.data.real.copy())
+
+
+def plus_diagonal(matrix: Matrix, values: Vector) -> Matrix:
+    """``matrix + diag(values)`` for a CSR matrix, with the whole diagonal stored."""
+    places = np.flatnonzero(matrix.indices == row_of_entries(matrix))
+    if len(places) != len(values) or not matrix.has_canonical_format:
+        return added(matrix, diagonal(values, True))
+    data = matrix.data.astype(float)
+    data[places] += values
+    return with_entries(matrix, data)
 
 
 def scaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
     """``diag(rows) @ matrix @ diag(columns)``."""
     if is_dense(matrix):
         return matrix * rows[:, None] * columns
-    factors = np.repeat(rows, np.diff(matrix.indptr)) * columns.take(matrix.indices)
+    factors = rows.repeat(matrix.indptr[1:] - matrix.indptr[:-1]) * columns.take(matrix.indices)
     return with_entries(matrix, matrix.data * factors)
 
 

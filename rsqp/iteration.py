@@ -56,7 +56,7 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
     new, change = _advance(oracle, solver, state, direction, penalty, line, landing)
     outcome = solver.stopping(Progress(new, solver.violation_norm))
     if outcome is None and landing.stride.length:
-        hessian = solver.hessian.update(state.hessian, site_of(oracle, new, change))
+        hessian = solver.hessian.update(state.hessian, site_of(oracle, new, change, info))
         new = new._with_hessian(hessian, oracle.counts)
     if penalty.rescale != 1:
         new = _with_objective_times(new, penalty.rescale)

@@ -74,6 +74,7 @@ class Structured:
         floor: The least curvature that step 3 assumes.
         stiffness: Curvature across the active constraints, which is no part of the Lagrangian.
         vectors, weights: A term of low rank.
+        natural: Whether ``matrix`` is the Lagrangian's own Hessian, which rules out a saddle.
     """
 
     matrix: Matrix
@@ -81,6 +82,7 @@ class Structured:
     stiffness: Multipliers | None = None
     vectors: Matrix | None = None
     weights: Vector | None = None
+    natural: bool = False
 
 
 def _locked(matrix: Any) -> Any:

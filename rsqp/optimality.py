@@ -42,6 +42,8 @@ def slackness(state: State, rows: Vector) -> Vector:
     """Each multiplier times the distance to its limit, in the units of f."""
     model = state.model
     gaps = np.where(rows > 0, model.upper - model.values, model.values - model.lower)
+    if model.sparse:  # a fine mesh has huge multipliers, and feasibility has a test of its own
+        gaps = np.maximum(gaps, 0.0)
     return np.asarray(np.where(rows, gaps, 0.0) * np.abs(rows) / state.frame.scaling.objective)
 
 

@@ -1,5 +1,6 @@
 """The user's functions as strategies see them: around one point, in scaled units."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,23 +8,25 @@ from scipy.sparse.linalg import LinearOperator
 
 from rsqp._arrays import Vector, clip, read_only
 from rsqp._matrices import scaled
-from rsqp.evaluation.oracle import Oracle, has_hessians
+from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.hessians import Site
 from rsqp.model import Linearisation
 from rsqp.scaling import linearise
-from rsqp.state import State
+from rsqp.state import Info, State
 
 
-def site_of(oracle: Oracle, state: State, change: Vector | None = None) -> Site:
+def site_of(oracle: Oracle, state: State, change: Vector | None = None, info: Info | None = None) -> Site:
     """Where a Hessian policy stands, at a start or after a step that gave this ``change``."""
     if change is None:
         step = change = read_only(np.zeros(len(state.x)))
     else:
         step = state.trail.steps[-1]
-    exact = (lambda: _hessian(oracle, state)) if has_hessians(oracle.problem) else None
-    return Site(
-        state.model, state.multipliers, step, change, exact, lambda v: near(oracle, state, v)
-    )
+    exact = partial(_hessian, oracle, state) if has_hessians(oracle.problem) else None
+    length, relaxed = 1.0, False
+    if info is not None and info.stride is not None and info.direction is not None:
+        length, relaxed = info.stride.length, info.direction.residual is not None
+    functions = exact, partial(near, oracle, state), needs_differences(oracle.problem)
+    return Site(state.model, state.multipliers, step, change, *functions, length, relaxed)
 
 
 def near(oracle: Oracle, state: State, step: Vector) -> Linearisation | None:
@@ -34,9 +37,9 @@ def near(oracle: Oracle, state: State, step: Vector) -> Linearisation | None:
     return derivatives and linearise(layout, scaling, state.point, derivatives, state.model)
 
 
-def _hessian(oracle: Oracle, state: State) -> Any:
-    scaling = state.frame.scaling
-    matrix = oracle.hessian(state.x, state.multipliers.rows * scaling.rows / scaling.objective)
+def _hessian(oracle: Oracle, state: State, rows: Vector | None = None) -> Any:
+    scaling, rows = state.frame.scaling, state.multipliers.rows if rows is None else rows
+    matrix = oracle.hessian(state.x, rows * scaling.rows / scaling.objective)
     left, right = scaling.objective * scaling.variables, scaling.variables
     if isinstance(matrix, LinearOperator):
         return LinearOperator(matrix.shape, lambda v: left * (matrix @ (right * v)), dtype=float)

@@ -21,7 +21,7 @@ def solve_active_set(program: Program, guess: Vector | None, rounds: int) -> Sol
     sides = np.zeros(len(lower)) if guess is None else np.sign(guess)
     sides[~np.isfinite(np.where(sides > 0, upper, lower))] = 0
     sides[equal] = 1
-    face = _DenseFace(program) if is_dense(program.matrix) else _SparseFace(program)
+    face = _DenseFace(program) if is_dense(program.matrix) else _SparseFace(program, guess)
     fewest, setbacks = np.inf, 0
     for _ in range(rounds):
         if not face.choose(sides != 0, np.where(sides > 0, upper, np.where(sides, lower, 0.0))):
@@ -49,9 +49,11 @@ def solve_active_set(program: Program, guess: Vector | None, rounds: int) -> Sol
 class _SparseFace:
     """The minimiser with the active limits as equalities."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, guess: Vector | None) -> None:
         self.program, self.system = program, System(program.hessian, program.matrix)
         self.transposed = program.matrix.T
+        # Where dependent rows leave the multipliers open, they stay near the guess.
+        self.guess = np.zeros(program.matrix.shape[0]) if guess is None else guess[len(program.gradient) :]
 
     def choose(self, active: Mask, targets: Vector) -> bool:
         program, size = self.program, len(self.program.gradient)
@@ -64,15 +66,18 @@ class _SparseFace:
             kept[size:] |= elastic
         if not self.system.factorise(kept, 0.0, softness):
             return False
-        top = -program.gradient - program.hessian @ self.fixed
-        self.right = kept * np.concatenate([top, targets[size:] - program.matrix @ self.fixed])
+        self.forces = self.guess * active[size:]
+        top, bottom = -program.gradient - self.transposed @ self.forces, targets[size:]
+        if self.fixed.any():
+            top, bottom = top - program.hessian @ self.fixed, bottom - program.matrix @ self.fixed
+        self.right = kept * np.concatenate([top, bottom])
         self.solution = self.system.solve(self.right)
         return bool(largest(self.solution) < 1e100)
 
     def solve(self, thorough: bool) -> tuple[Vector, Vector]:
         program, size = self.program, len(self.fixed)
         self.solution = self.system.refine(self.right, self.solution, thorough)
-        x, forces = self.solution[:size] + self.fixed, self.solution[size:]
+        x, forces = self.solution[:size] + self.fixed, self.solution[size:] + self.forces
         bounds = -(program.gradient + program.hessian @ x + self.transposed @ forces)
         if program.stiffness is not None:
             forces = forces - program.stiffness * (program.matrix @ x)

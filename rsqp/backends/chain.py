@@ -59,14 +59,26 @@ def _after_daqp(
 def _sparse(
     program: Program, guess: Vector | None, feasible: bool, quick: bool
 ) -> Iterator[Solution | None]:
-    yield solve_active_set(program, guess, rounds=2 if quick else 12)
-    if quick:
+    yield (answer := solve_active_set(program, guess, rounds=2 if quick else 12))
+    if quick or _is_usable(program, answer):
         return
-    if (answer := solve_piqp(program)) is not None:
-        yield solve_active_set(program, answer.multipliers, rounds=3)
+    force = 0.0
+    for _ in range(2):
+        if (answer := solve_piqp(program, force)) is None:
+            break
+        yield (polished := solve_active_set(program, answer.multipliers, rounds=3))
         yield answer
-    if feasible and (answer is None or not error(program, answer) < _USABLE):
+        if error(program, answer) < 1e-7 or _is_usable(program, polished):
+            return
+        # It converges slowly unless the multipliers are about 1, and now their size is known.
+        if (force := largest(answer.multipliers)) < 100 * largest(program.gradient):
+            break
+    if feasible and not _is_usable(program, answer):
         yield from _by_clarabel(program)
+
+
+def _is_usable(program: Program, answer: Solution | None) -> bool:
+    return answer is not None and error(program, answer) < _USABLE
 
 
 def _by_clarabel(program: Program) -> Iterator[Solution | None]:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from rsqp._arrays import Mask, Matrix, Vector, largest
 from rsqp._matrices import row_of_entries
 
-_REGULARISATION = 1e-9  # lets a fixed pivot order work; refinement removes its effect
+# These let a fixed pivot order work, and refinement removes their effect. Both are relative to H.
+_ON_VARIABLES, _ON_ROWS = 1e-10, 1e-11
+_KRYLOV = 12  # the most vectors
 _KEPT = 3  # patterns a thread: Q, the first subproblem, and a spare
 _cache = threading.local()
 
@@ -25,16 +26,34 @@ class _Pattern:
         columns = np.concatenate([row_of_entries(hessian), size + row_of_entries(matrix)])
         rows = np.concatenate([hessian.indices, matrix.indices])
         self.source = np.flatnonzero(rows < columns)
-        self.rows, self.columns = rows[self.source].astype(np.intp), columns[self.source]
-        self.places = np.arange(len(self.source)) + self.columns
-        ends = np.cumsum(np.bincount(self.columns, minlength=order) + 1)
+        rows, columns = rows[self.source], columns[self.source]
+        self.places = np.arange(len(self.source)) + columns
+        self.heights = np.bincount(columns, minlength=order) + 1
+        ends = np.cumsum(self.heights)
         self.pivots = ends - 1
         indices = np.empty(ends[-1], dtype=np.int32)
-        indices[self.places], indices[self.pivots] = self.rows, np.arange(order)
+        indices[self.places], indices[self.pivots] = rows, np.arange(order)
         parts = np.zeros(len(indices)), indices, np.append(0, ends).astype(np.int32)
         self.upper = scipy.sparse.csc_matrix(parts, shape=(order, order))
         self.lower = self.upper.T  # shares its entries
         self.factors: Any = None
+
+    def factorise(self, data: Vector) -> bool:
+        import qdldl
+
+        if self.factors is not None and np.array_equal(data, self.upper.data):
+            return True
+        self.upper.data[:] = data
+        factors, self.factors = self.factors, None
+        try:
+            if factors is None:
+                factors = qdldl.Solver(self.upper, upper=True)
+            else:
+                factors.update(self.upper, upper=True)
+        except (ValueError, RuntimeError):  # a zero pivot
+            return False
+        self.factors = factors
+        return True
 
 
 def _key(hessian: Matrix, matrix: Matrix) -> tuple[Any, ...]:
@@ -58,43 +77,39 @@ class System:
     """
 
     def __init__(self, hessian: Matrix, matrix: Matrix) -> None:
-        self._pattern = _pattern_of(hessian, matrix)
-        self._diagonal = hessian.diagonal()
-        self._entries = np.concatenate([hessian.data, matrix.data]).take(self._pattern.source)
-        self._signs = np.concatenate([np.ones(hessian.shape[0]), -np.ones(matrix.shape[0])])
-        self._correction = self._signs
-        self._least = _REGULARISATION * min(1.0, max(largest(hessian.data), 1e-4))
+        self._pattern = pattern = _pattern_of(hessian, matrix)
+        self._size, order = hessian.shape[0], len(pattern.pivots)
+        self._pivots = np.zeros(order)
+        self._pivots[: self._size] = hessian.diagonal()
+        self._entries = np.zeros(len(pattern.upper.data))
+        stored = np.concatenate([hessian.data, matrix.data])
+        self._entries[pattern.places] = stored.take(pattern.source)
+        self._correction = self._weights = self._pivots
 
-    def factorise(self, kept: Mask, shift: Vector | float, softness: Vector) -> bool:
+    def factorise(self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0) -> bool:
         """Factorise over the variables and rows that are ``kept``; False if that fails."""
-        import qdldl
-
-        pattern, size = self._pattern, len(self._diagonal)
-        pivots = np.where(kept, np.concatenate([self._diagonal + shift, -softness]), self._signs)
-        added = self._signs * _REGULARISATION
-        added[:size] = self._least
-        data = np.empty_like(pattern.upper.data)
-        data[pattern.places] = self._entries * (kept[pattern.rows] & kept[pattern.columns])
+        pattern, size = self._pattern, self._size
+        data, pivots = self._entries.copy(), self._pivots.copy()
+        if not kept.all():
+            data *= kept.take(pattern.upper.indices) & kept.repeat(pattern.heights)
+            pivots *= kept
+        curvature = np.abs(pivots[:size]).sum() + 2 * np.abs(data[: pattern.pivots[size - 1]]).sum()
+        curvature = max(curvature / size, 1e-4)
+        pivots[:size] += shift * kept[:size]
+        pivots[size:] -= softness * kept[size:]
+        self._weights = np.repeat([1.0, curvature], [size, len(kept) - size])
+        added = np.repeat([_ON_VARIABLES * curvature, -_ON_ROWS / curvature], [size, len(kept) - size])
+        pivots += ~kept * np.sign(added)
         data[pattern.pivots] = pivots + added
         self._correction = pivots + 2 * added
-        if pattern.factors is not None and np.array_equal(data, pattern.upper.data):
-            return True
-        pattern.upper.data[:] = data
-        factors, pattern.factors = pattern.factors, None
-        try:
-            if factors is None:
-                factors = qdldl.Solver(pattern.upper, upper=True)
-            else:
-                factors.update(pattern.upper, upper=True)
-        except (ValueError, RuntimeError):  # a zero pivot
-            return False
-        pattern.factors = factors
-        return True
+        return pattern.factorise(data)
 
-    def is_convex(self) -> bool:
+    def is_convex(self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0) -> bool:
         """Whether the inertia says that H is positive definite where the rows let x move."""
+        if not self.factorise(kept, shift, softness):
+            return False
         pivots = self._pattern.factors.factors()[1]
-        return bool(np.count_nonzero(pivots > 0) == len(self._diagonal) and pivots.all())
+        return bool(np.count_nonzero(pivots > 0) == self._size and pivots.all())
 
     def solve(self, right: Vector) -> Vector:
         """A solution of the regularised system."""
@@ -103,28 +118,45 @@ class System:
 
     def refine(self, right: Vector, solution: Vector, thorough: bool) -> Vector:
         """The solution, improved towards that of the system without regularisation."""
-        target = 1e-14 * largest(right)
+        weights = self._weights
+        target = 1e-13 * largest(weights * right)
         residual = right - self._times(solution)
-        size = largest(residual)
+        size = largest(weights * residual)
         for _ in range(4 if thorough else 1):
             if not size > target:
                 return solution
             better = solution + self.solve(residual)
             new = right - self._times(better)
-            before, after = size, largest(new)
+            before, after = size, largest(weights * new)
             if after < before:
                 solution, residual, size = better, new, after
             if not after < 0.1 * before:
                 break
-        if thorough and 100 * target < size < np.inf:
-            shape = (len(right),) * 2
-            operator = LinearOperator(shape, lambda v: self._times(self.solve(v)), dtype=float)
-            change, _ = gmres(operator, residual, rtol=1e-8, atol=target, restart=20, maxiter=1)
-            better = solution + self.solve(change)
-            if largest(right - self._times(better)) < 0.5 * size:
+        if thorough and 100 * (target + 1e-16 * largest(weights * solution)) < size < np.inf:
+            better = solution + self._by_krylov(residual, target)
+            if largest(weights * (right - self._times(better))) < 0.5 * size:
                 return better
         return solution
 
+    def _by_krylov(self, right: Vector, target: float) -> Vector:
+        """Conjugate residuals, which soon find the few directions that regularisation spoils."""
+        steps, images = np.empty((2, _KRYLOV, len(right)))
+        solution, residual = np.zeros(len(right)), self._weights * right
+        for k in range(_KRYLOV):
+            step = self.solve(residual / self._weights)
+            image = self._weights * self._times(step)
+            shares = images[:k] @ image
+            step, image = step - shares @ steps[:k], image - shares @ images[:k]
+            if not (length := np.sqrt(image @ image)) > 1e-8 * np.sqrt(residual @ residual):
+                break  # what is left is rounding, or rows that contradict each other
+            steps[k], images[k] = step / length, image / length
+            share = images[k] @ residual
+            solution, residual = solution + share * steps[k], residual - share * images[k]
+            if largest(residual) <= target:
+                break
+        return solution
+
     def _times(self, v: Vector) -> Vector:
+        """The product with the matrix that was last factorised, without its regularisation."""
         pattern = self._pattern
         return np.asarray(pattern.upper @ v + pattern.lower @ v - self._correction * v)

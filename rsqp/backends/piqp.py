@@ -4,12 +4,35 @@ import numpy as np
 import scipy.sparse
 
 from rsqp._arrays import largest
-from rsqp.backends.program import never_raising, Program, Solution, from_interior, restricted, without_stiffness
+from rsqp.backends.program import (
+    Program,
+    Solution,
+    from_interior,
+    never_raising,
+    restricted,
+    without_stiffness,
+)
+
+_SETTINGS = {
+    "max_iter": 60,
+    "eps_rel": 1e-10,
+    "eps_duality_gap_rel": 1e-10,
+    # At their defaults, a program with a long solution is called infeasible or unbounded.
+    "eps_primal_inf": 1e-9,
+    "eps_dual_inf": 1e-14,
+    # And the rows of a fine mesh, which are nearly dependent, are never met.
+    "reg_lower_limit": 1e-12,
+    "reg_finetune_lower_limit": 1e-14,
+}
 
 
 @never_raising
-def solve_piqp(program: Program) -> Solution | None:
-    """PIQP's last iterate, or None if it finds the program infeasible."""
+def solve_piqp(program: Program, force: float = 0.0) -> Solution | None:
+    """PIQP's last iterate, or None if it finds the program infeasible.
+
+    Args:
+        force: The size of the multipliers, if they are known to be far above the gradient's.
+    """
     import piqp
 
     whole = without_stiffness(program)
@@ -17,12 +40,13 @@ def solve_piqp(program: Program) -> Solution | None:
     lower, upper = whole.lower[size:], whole.upper[size:]
     equal = lower == upper
     ranged = ~equal & ((lower > -np.inf) | (upper < np.inf))
-    scale = largest(whole.gradient) or 1.0
+    slope = largest(whole.gradient) or 1.0
+    scale = max(10 * slope, force)
 
     solver = piqp.SparseSolver()
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
-    solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-10
-    solver.settings.max_iter = 80
+    for name, value in _SETTINGS.items():
+        setattr(solver.settings, name, value)
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = max(1e-10 * slope / scale, 1e-13)
     solver.setup(
         scipy.sparse.csc_matrix(whole.hessian / scale),
         whole.gradient / scale,

@@ -1,7 +1,8 @@
 """The one place that calls the user's functions."""
 
 import math
-from functools import partial
+import operator
+from functools import partial, reduce
 from typing import Any
 
 import attrs
@@ -9,7 +10,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from rsqp._arrays import Matrix, Vector, clip, read_only
-from rsqp._matrices import all_finite, entries, stacked, to_path
+from rsqp._matrices import added, all_finite, entries, stacked, to_path
 from rsqp.evaluation import differences as fd
 from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.layout import Layout, difference_sizes
@@ -198,10 +199,8 @@ class Oracle:
                     given = self._call(constraint.hessian, x.copy(), multipliers[block.rows].copy())
                     terms.append(as_hessian(given, f"the hessian (hess) of {block.label}", size))
         if sparse and any(isinstance(term, LinearOperator) for term in terms):
-            terms = [aslinearoperator(term) for term in terms]
-        else:
-            terms = [to_path(_written_out(term), sparse) for term in terms]
-        return sum(terms[1:], terms[0])
+            return reduce(operator.add, map(aslinearoperator, terms))
+        return reduce(added, [to_path(_written_out(term), sparse) for term in terms])
 
 
 def _written_out(matrix: Matrix | LinearOperator) -> Matrix:

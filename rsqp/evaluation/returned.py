@@ -45,7 +45,9 @@ def as_matrix(value: Any, name: str, shape: tuple[int, int]) -> Matrix:
         if value.dtype.kind == "c":
             raise TypeError(f"the value of {name} must hold real numbers, not complex ones")
         matrix = value.reshape(1, -1) if value.ndim == 1 else value
-        matrix = scipy.sparse.csr_array(matrix, dtype=float, copy=matrix.format == "csr")
+        matrix = matrix.tocsr(copy=True)
+        if type(matrix) is not scipy.sparse.csr_array or matrix.dtype != float:
+            matrix = scipy.sparse.csr_array(matrix, dtype=float)
         matrix.sum_duplicates()
     else:
         check_fits(*shape, name, _WAY_OUT)

@@ -3,8 +3,10 @@
 from rsqp.hessians.automatic import Automatic
 from rsqp.hessians.bfgs import BFGS
 from rsqp.hessians.constant import Constant
+from rsqp.hessians.estimated import Estimated
 from rsqp.hessians.exact import Exact
 from rsqp.hessians.limited import Limited
+from rsqp.hessians.limited_memory import LimitedMemory
 from rsqp.hessians.protocol import HessianPolicy, Site
 from rsqp.hessians.sr1 import SR1
 from rsqp.model import Curvature, Structured
@@ -15,9 +17,11 @@ __all__ = [
     "Automatic",
     "Constant",
     "Curvature",
+    "Estimated",
     "Exact",
     "HessianPolicy",
     "Limited",
+    "LimitedMemory",
     "Site",
     "Structured",
 ]

@@ -3,16 +3,17 @@
 import attrs
 
 from rsqp.hessians.bfgs import BFGS
+from rsqp.hessians.estimated import Estimated
 from rsqp.hessians.exact import Exact
 from rsqp.hessians.protocol import HessianPolicy, Site
 from rsqp.model import Curvature
 
-_EXACT, _DENSE = Exact(), BFGS()
+_EXACT, _DENSE, _SPARSE = Exact(), BFGS(), Estimated()
 
 
 @attrs.frozen
 class Automatic:
-    """`Exact` if the problem gives Hessians, and otherwise `BFGS`."""
+    """`Exact` if the problem gives Hessians; else `BFGS`, or on the sparse path `Estimated`."""
 
     def start(self, site: Site, /) -> Curvature:
         return _choice(site).start(site)
@@ -22,4 +23,6 @@ class Automatic:
 
 
 def _choice(site: Site) -> HessianPolicy:
-    return _DENSE if site.exact is None else _EXACT
+    if site.exact is not None:
+        return _EXACT
+    return _SPARSE if site.model.sparse else _DENSE

@@ -2,10 +2,9 @@
 
 import attrs
 
-from rsqp._matrices import is_dense
 from rsqp._validation import between
 from rsqp.hessians.convexify import convexify
-from rsqp.hessians.convexify_sparse import convexify_sparse
+from rsqp.hessians.estimated import Estimated
 from rsqp.hessians.protocol import Site
 from rsqp.model import Curvature
 
@@ -28,11 +27,16 @@ class Exact:
                 "hessian=Exact() needs second derivatives: give the Hessian of the objective and "
                 "of every nonlinear constraint, or one of the Lagrangian"
             )
+        if site.model.sparse:
+            return self._sparse().start(site)
         return self.update(Curvature(None), site)
 
     def update(self, last: Curvature, site: Site, /) -> Curvature:
+        if site.model.sparse:
+            return self._sparse().update(last, site)
         assert site.exact is not None
-        matrix = site.exact()
-        if is_dense(matrix):
-            return Curvature(convexify(matrix, site, self.lowest, self.highest))
-        return convexify_sparse(matrix, site, self.lowest, self.highest, last.memory)
+        return Curvature(convexify(site.exact(), site, self.lowest, self.highest))
+
+    def _sparse(self) -> Estimated:
+        """It takes a matrix as it is, and reads one from products."""
+        return Estimated(lowest=self.lowest, highest=self.highest)

@@ -35,6 +35,8 @@ class LeaveSaddle:
         state = review.state
         if review.outcome is not Outcome.optimal or len(review.earlier("saddle")) >= self.times:
             return None
+        if state.trail.steps and getattr(state.hessian.matrix, "natural", False):
+            return None
         if not (state.objective or np.count_nonzero(state.model.gradient) or state.iteration == 0):
             if not state.trail.curvature or not any(f for f, _ in state.trail.merits):
                 return None  # there is no objective

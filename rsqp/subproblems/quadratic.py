@@ -4,10 +4,9 @@ from typing import Any
 
 import attrs
 import numpy as np
-import scipy.sparse
 
 from rsqp._arrays import Matrix, Vector, clip, read_only
-from rsqp._matrices import diagonal, stacked, to_path
+from rsqp._matrices import plus_diagonal, stacked, to_path
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program, Solution
 from rsqp.model import Linearisation, Multipliers, Structured
@@ -83,7 +82,7 @@ def objective_program(
     else:
         quadratic = to_path(hessian.matrix, True)
         if hessian.stiffness is not None:
-            quadratic = _plus_diagonal(quadratic, hessian.stiffness.bounds)
+            quadratic = plus_diagonal(quadratic, hessian.stiffness.bounds)
             stiffness = hessian.stiffness.rows
         if hessian.vectors is not None and hessian.weights is not None:  # stiff rows, no limits
             given = np.zeros(len(values)) if stiffness is None else stiffness
@@ -104,12 +103,6 @@ def dense_sum(hessian: Structured, jacobian: Matrix) -> Matrix:
     if hessian.vectors is not None:
         total = total + (hessian.vectors.T * hessian.weights).dot(hessian.vectors)
     return total
-
-
-def _plus_diagonal(matrix: Matrix, values: Vector) -> Matrix:
-    if not np.count_nonzero(values):
-        return matrix
-    return scipy.sparse.csr_array(matrix + diagonal(values, True))
 
 
 def _moved(program: Program, origin: Vector) -> Program:

@@ -1,0 +1,105 @@
+"""The Lagrangian's sparse Hessian: as it is given, from its products, or from gradients."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from rsqp._arrays import Matrix, Vector, generic_vector, largest, read_only
+from rsqp._matrices import all_finite, with_entries
+from rsqp.hessians.pattern import Plan, Product, find_plan, read
+from rsqp.hessians.protocol import Site
+from rsqp.model import Linearisation
+
+_STEP = 2.0**-22  # of a difference of gradients, in scaled units
+_ASIDE = 1e-2  # how far from x the pattern is sought, since entries may vanish at x by accident
+_SEARCHES = 4  # for the pattern, from one start
+
+
+class UnreadableError(Exception):
+    """The Hessian is too dense, too noisy or not finite."""
+
+
+@attrs.frozen(eq=False)
+class Reading:
+    """The last matrix that was read, its plan, and how often the pattern has been sought."""
+
+    plan: Plan
+    matrix: Matrix
+    searches: int
+
+
+class Reader:
+    """Gives the Hessian at one site for any multipliers, and keeps the last `Reading`."""
+
+    def __init__(self, site: Site, most: int, last: Reading | None) -> None:
+        self._site, self._most, self.last = site, most, last
+
+    def __call__(self, rows: Vector) -> Matrix:
+        site, model = self._site, self._site.model
+        if site.exact is not None:
+            if not isinstance(given := site.exact(rows), LinearOperator):
+                return given
+            return self._checked(_finite(given.matvec), self._steps(1.0), 0.0)
+        terms = largest(model.gradient) + largest(rows) * largest(model.jacobian.data)
+        return self._checked(self._difference(model, 0.0, rows), self._steps(_STEP), 1e-13 * terms)
+
+    def _checked(self, product: Product, steps: Vector, noise: float) -> Matrix:
+        """One more product shows whether the last matrix still holds, and whether the new does."""
+        probe = steps * np.abs(generic_vector(len(steps), 3))
+        wanted, last = product(probe), self.last
+
+        def misses(matrix: Matrix) -> tuple[Vector, Vector]:
+            sizes = with_entries(matrix, np.abs(matrix.data)) @ np.abs(probe)
+            return np.abs(matrix @ probe - wanted) * (steps != 0), sizes
+
+        plan, searches = (last.plan, last.searches) if last else (self._search(None), 1)
+        if last is not None:
+            miss, sizes = misses(last.matrix)
+            if np.all(miss <= 1e-6 * sizes + 1e-2 * noise):
+                return last.matrix
+        while True:
+            miss, sizes = misses(matrix := read(plan, product, steps))
+            if largest(miss) <= 1e-3 * largest(sizes) + noise:
+                self.last = Reading(plan, read_only(matrix), searches)
+                return matrix
+            if searches == _SEARCHES:
+                raise UnreadableError
+            plan, searches = self._search(plan), searches + 1
+
+    def _search(self, known: Plan | None) -> Plan:
+        site = self._site
+        size, rows = len(site.step), generic_vector(len(site.model.values), 1)
+        steps = self._steps(_ASIDE) * np.abs(generic_vector(size, 1))
+        if site.exact is not None:
+            product = _finite(site.exact(rows).dot)
+        else:
+            aside = self._steps(_ASIDE) * np.abs(generic_vector(size, 2))
+            product = self._difference(self._near(aside), aside, rows)
+        if (plan := find_plan(product, steps, self._most, known)) is None:
+            raise UnreadableError
+        return plan
+
+    def _difference(self, centre: Linearisation, aside: Vector | float, rows: Vector) -> Product:
+        base = centre.lagrangian_gradient(rows)
+        return lambda step: self._near(aside + step).lagrangian_gradient(rows) - base
+
+    def _near(self, step: Vector) -> Linearisation:
+        if self._site.near is None or (there := self._site.near(step)) is None:
+            raise UnreadableError
+        return there
+
+    def _steps(self, length: float) -> Vector:
+        """Towards the further bound, and short enough for two of them."""
+        low, high = self._site.model.step_lower, self._site.model.step_upper
+        return np.where(high >= -low, np.minimum(length, high / 4), np.maximum(-length, low / 4))
+
+
+def _finite(product: Callable[[Vector], Vector]) -> Product:
+    def checked(v: Vector) -> Vector:
+        if not all_finite(image := product(v)):
+            raise UnreadableError
+        return image
+
+    return checked

@@ -1,0 +1,120 @@
+"""Newton's method on the sparse path: at which multipliers H is taken, and how it is damped."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from rsqp._arrays import Mask, Matrix, Vector, largest, read_only
+from rsqp._matrices import added, diagonal, plus_diagonal, with_entries
+from rsqp.backends.kkt import System
+from rsqp.hessians.convexify_sparse import STIFFNESS, Convex, convexify_sparse
+from rsqp.hessians.protocol import Site
+from rsqp.model import Structured
+
+_CAUTION, _FADING = 0.1, 0.3  # of the gradient at the start; and the factor for each full step
+_UNDAMPING = 0.25  # the factor on the damping for each step
+
+
+@attrs.frozen(eq=False)
+class Newton:
+    """H, and how it came about.
+
+    Attributes:
+        damping: A multiple of I, added after short steps. It does the work of a small ball,
+            which would make a bound of every variable and so spoil the guess of the active set.
+        caution: The multiplier that inactive inequalities are given at first. Without their
+            curvature the first steps would be those of a linear program.
+    """
+
+    hessian: Structured
+    convex: Convex
+    damping: float
+    caution: float
+
+
+def newton(
+    hessian_at: Callable[[Vector], Matrix], site: Site, lowest: float, highest: float, last: Newton | None
+) -> Newton:
+    """H from ``hessian_at``, which gives the Lagrangian's Hessian for the rows' multipliers."""
+    size, slope = len(site.step), largest(site.model.gradient)
+    matrix, caution = _first(hessian_at, site) if last is None else _next(hessian_at, site, last)
+    if not (top := largest(matrix.data)) < np.inf:
+        matrix, top = diagonal(np.ones(size), True), 1.0
+    if top > (limit := highest / (size * 10 * STIFFNESS)):
+        matrix, top = with_entries(matrix, matrix.data * (limit / top)), limit
+    floor = 1e-11 * slope + 1e-15 * top if slope else 1e-6 * top or 1.0
+    floor, damping = min(floor, limit) + lowest, 0.0
+    if last is not None:  # the pattern only grows, so that its analysis is seldom repeated
+        matrix, damping = added(matrix, _zeros(last.convex.matrix)), min(_damping(site, last), limit)
+    matrix = plus_diagonal(matrix, np.full(size, floor + damping))
+    convex = convexify_sparse(matrix, site, last.convex if last else None)
+    natural = not (convex.shift or caution) and damping <= 1e-4 * top
+    hessian = Structured(read_only(convex.matrix), floor, convex.stiffness, natural=natural)
+    return Newton(hessian, convex, damping, caution)
+
+
+def _first(hessian_at: Callable[[Vector], Matrix], site: Site) -> tuple[Matrix, float]:
+    rows, slope = site.multipliers.rows, largest(site.model.gradient)
+    matrix = hessian_at(rows)
+    if rows.any():  # a warm start
+        return matrix, 0.0
+    if slope and not matrix.data.any() and (rows := _fitted(site, matrix)).any():
+        matrix = hessian_at(rows)  # all the curvature is in the rows
+    if (sides := _open_sides(site, rows)).any():
+        caution = _CAUTION * (slope or 1.0)
+        if ((cautious := hessian_at(rows + caution * sides)) != matrix).nnz:
+            return cautious, caution
+    return matrix, 0.0
+
+
+def _next(hessian_at: Callable[[Vector], Matrix], site: Site, last: Newton) -> tuple[Matrix, float]:
+    model, rows, free = site.model, site.multipliers.rows, _free(site)
+    left, gradient = model.lagrangian_gradient(rows) * free, model.gradient * free
+    # Q's multipliers also balance the shift and the damping. Fed back into H, they would
+    # raise both in turn, so they are replaced when they fit worse than none at all.
+    if site.relaxed or left @ left > gradient @ gradient:
+        rows = _fitted(site, last.convex.matrix)
+    caution = last.caution * (_FADING if site.length == 1 else 1.0)
+    if caution <= 1e-5 * largest(model.gradient):
+        return hessian_at(rows), 0.0
+    return hessian_at(rows + caution * _open_sides(site, rows)), caution
+
+
+def _fitted(site: Site, like: Matrix) -> Vector:
+    """Least-squares multipliers for the active rows. ``like`` lends its symbolic analysis."""
+    model, rows, free = site.model, site.multipliers.rows, _free(site)
+    equal = model.lower == model.upper
+    if not (active := equal | (rows != 0)).any():
+        return rows
+    system = System(plus_diagonal(_zeros(like), np.ones(len(free))), model.jacobian)
+    if not system.factorise(np.append(free, active), softness=1e-9):
+        return rows
+    found = system.solve(np.append(-model.gradient * free, np.zeros(len(rows))))[len(free) :]
+    return np.where((equal | (found * rows > 0)) & np.isfinite(found), found, 0.0)
+
+
+def _damping(site: Site, last: Newton) -> float:
+    """After a short step, about what would have made the whole step that short."""
+    step, gradient = site.step, site.model.gradient
+    if site.length >= 0.9 or site.relaxed or not (square := step @ step):
+        return _UNDAMPING * last.damping
+    bend = max(step @ (last.convex.matrix @ step), site.length * abs(gradient @ step)) / square
+    wanted = last.damping + bend * min(1 / site.length - 1, 100)
+    # More would not shorten the part of a step that the rows demand, and only stop the rest.
+    return float(min(wanted, largest(gradient) / largest(step)))
+
+
+def _open_sides(site: Site, rows: Vector) -> Vector:
+    """The sign that each one-sided row's multiplier would have, if it has none now."""
+    model = site.model
+    return np.asarray((np.isfinite(model.upper) * 1.0 - np.isfinite(model.lower)) * (rows == 0))
+
+
+def _free(site: Site) -> Mask:
+    model = site.model
+    return np.asarray((site.multipliers.bounds == 0) & (model.step_lower < model.step_upper))
+
+
+def _zeros(like: Matrix) -> Matrix:
+    return with_entries(like, np.zeros(like.nnz))
