@@ -110,7 +110,7 @@ def _advance(
     gain, predicted = line.start - landing.merit, -(line.slope + line.curvature / 2)
     agreement = gain / predicted if predicted > line.noise else 1.0
     size = solver.step_norm(direction.step)
-    trial = Trial(size, length, agreement, direction.residual is not None)
+    trial = Trial(size, length, agreement, direction.residual is not None, model.sparse)
 
     curvature, rows = trail.curvature, direction.multipliers.rows
     taken = read_only(move / frame.scaling.variables)

@@ -23,12 +23,14 @@ class Trial:
         length: The share of it that was taken, lambda.
         agreement: The actual decrease of P, as a share of what the quadratic model predicted.
         relaxed: Whether it missed the linearised constraints.
+        sparse: Whether the run is on the sparse path.
     """
 
     size: float
     length: float
     agreement: float
     relaxed: bool
+    sparse: bool = False
 
 
 class RadiusRule(Protocol):
@@ -79,6 +81,8 @@ class Adaptive:
         return self._radii(self.initial or (1e3 if model.sparse else R1))
 
     def update(self, last: Radii, trial: Trial, /) -> Radii:
+        if trial.sparse and not trial.relaxed and 0.005 < trial.length < 0.9:
+            return last  # the Hessian is damped instead, which leaves the active set alone
         if trial.length < 0.9:
             reach = trial.length * trial.size
             if trial.relaxed:
