@@ -28,6 +28,12 @@ def read_only(array: _Array) -> _Array:
     return array
 
 
+def locked_vector(vector: Vector) -> Vector:
+    """`read_only` with a signature that type checkers accept as an attrs converter."""
+    vector.setflags(False)
+    return vector
+
+
 def largest(v: Vector) -> float:
     """The largest absolute entry: 0 if there is none, and NaN if one is NaN."""
     if not v.size:

@@ -15,8 +15,13 @@ from rsqp.model import Multipliers
 from rsqp.state import State
 
 
-def is_feasible(state: State, tolerance: float, loosely: bool = False) -> bool:
-    """Whether every row is within tolerance. ``loosely`` allows 100 times it, and for rounding."""
+def is_feasible(state: State, tolerance: float, loosely: bool = False, far: bool = False) -> bool:
+    """Whether every row is within tolerance. 
+
+    Args:
+        loosely: Whether to allow 100 times the tolerance, and for rounding.
+        far: Whether to allow for rounding that is large only because x has run away.
+    """
     excess, frame = state.point.excess, state.frame
     if largest(excess / frame.row_units) <= (100 * tolerance if loosely else tolerance):
         return True
@@ -24,6 +29,8 @@ def is_feasible(state: State, tolerance: float, loosely: bool = False) -> bool:
         return False
     terms = abs(state.derivatives.jacobian) @ np.abs(state.x)
     rounding = 10 * frame.differences.precision * (terms + np.abs(state.point.rows))
+    if not far:
+        rounding = np.minimum(rounding, 1e5 * frame.differences.precision * frame.first_sizes.rows)
     units = np.maximum(frame.row_units, np.minimum(terms, 1.0))
     return bool(np.all(np.abs(excess) <= 100 * tolerance * units + rounding))
 
@@ -84,17 +91,15 @@ def is_stationary(state: State, rows: Vector, tolerance: float, stuck: bool, noi
 def multiplier_size(state: State, rows: Vector) -> float:
     """The largest multiplier, with its row and the objective each measured in its own size."""
     frame = state.frame
-    if not np.count_nonzero(state.model.gradient):
+    gradient = largest(state.model.gradient)
+    if not gradient or (largest(rows) <= 1e3 * gradient and not frame.restarts):
         return 0.0
-    slope = largest(state.derivatives.gradient * frame.sizes.variables)
-    forces = rows * frame.scaling.rows * frame.first_sizes.rows / frame.scaling.objective
-    if not (top := largest(forces)) > 1e6 * slope:
-        return 0.0
-    # A row that has merely flattened since the start has a large multiplier and a usable gradient.
+    slope, first = largest(state.derivatives.gradient * frame.sizes.variables), frame.first_sizes
     slopes = row_sizes(state.derivatives.jacobian, frame.sizes.variables)
-    now = np.maximum(slopes, np.minimum(frame.first_sizes.rows, 1.0))
-    top = largest(forces / frame.first_sizes.rows * now)
-    return top / max(slope, min(1.0, frame.first_sizes.objective))
+    # A row that has lost its gradient keeps some of the size that it had at the start.
+    sizes = np.maximum(slopes, np.minimum(first.rows, 1.0))
+    forces = rows * frame.scaling.rows / frame.scaling.objective * sizes
+    return largest(forces) / max(slope, min(1.0, first.objective))
 
 
 def kkt_residual(state: State) -> float:

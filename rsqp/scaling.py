@@ -6,7 +6,7 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, largest, read_only
+from rsqp._arrays import Matrix, Vector, largest, locked_vector, read_only
 from rsqp._matrices import row_sizes, scaled
 from rsqp.evaluation.first import variable_sizes
 from rsqp.evaluation.layout import Layout
@@ -37,9 +37,9 @@ class Sizes:
 class Scaling:
     """Strategies see ``x / variables``, ``objective * f`` and ``rows * c``."""
 
-    variables: Vector = attrs.field(converter=read_only)
+    variables: Vector = attrs.field(converter=locked_vector)
     objective: float
-    rows: Vector = attrs.field(converter=read_only)
+    rows: Vector = attrs.field(converter=locked_vector)
 
     @cached_property
     def _gradient(self) -> Vector:

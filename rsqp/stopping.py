@@ -17,6 +17,7 @@ from rsqp.subproblems import Direction
 from rsqp.subproblems.first import least_violation
 import os
 T=lambda k,d: float(os.environ.get(k,d))
+S4,S5,_SUSPECT=T("S4",100),T("S5",50),T("S6",1e5)
 S3=T("S3",1e-3)
 S2=T("S2",.3)
 
@@ -67,41 +68,25 @@ class Tolerances:
         state, direction, stuck = progress.state, progress.direction, progress.stuck
         if direction is None and _has_run_away(state, self.feasibility):
             return Outcome.unbounded
-        if not stuck and self._plainly_unfinished(state, direction):
+        ease = S5 if state.iteration >= S4 and not stuck else 1.0
+        optimality, feasibility = ease * self.optimality, ease * self.feasibility
+        if not stuck and _plainly_unfinished(state, direction, optimality, feasibility):
             return None
-        if is_feasible(state, self.feasibility, loosely=stuck):
-            return self._when_feasible(progress)
+        if is_feasible(state, feasibility, loosely=stuck):
+            return _when_feasible(progress, optimality)
         if direction is not None and self._violation_is_least(progress, direction):
             return Outcome.infeasible
         return None
 
-    def _plainly_unfinished(self, state: State, direction: Direction | None) -> bool:
-        """A cheap look that spares most iterations the tests. It can only put a verdict off."""
-        if direction is not None:
-            consistent = direction.residual is None
-            return consistent and largest(direction.step) > max(S3, 100 * self.optimality)
-        if state.violation > 1e3 * self.feasibility:
-            return True
-        left = state.model.lagrangian_gradient(state.multipliers.rows) + state.multipliers.bounds
-        return largest(left) > 30 * self.optimality * max(1.0, largest(state.model.gradient))
-
-    def _when_feasible(self, progress: Progress) -> Outcome | None:
-        state, direction, stuck = progress.state, progress.direction, progress.stuck
-        rows = (direction or state).multipliers.rows
-        if direction is not None and largest(direction.step) < 1e-4 or stuck:
-            if multiplier_size(state, rows) > _NO_MULTIPLIERS:
-                return Outcome.fritz_john
-        if is_stationary(state, rows, self.optimality, stuck, progress.noisy):
-            return Outcome.optimal
-        return None
-
     def _violation_is_least(self, progress: Progress, direction: Direction) -> bool:
-        state = progress.state
-        if not (progress.stuck or has_levelled(state, _LITTLE * S2)):
-            if direction.violation_change < -1e-6 * self.optimality * state.violation:
+        state, change, length = progress.state, direction.violation_change, largest(direction.step)
+        if not progress.stuck:
+            if change < -1e-6 * self.optimality * state.violation and not has_levelled(state, _LITTLE * S2):
                 return False
-            if not state.trail.steps and largest(direction.step) > 1e-10:
-                return False  # the objective's step may yet lead off a maximum of the violation
+            # Growing steps may be crossing a wide gap, or leading off a maximum of the violation.
+            steps = state.trail.steps
+            if (change or not steps) and length > 1.5 * max(map(largest, steps), default=1e-10):
+                return False
         if is_feasible(state, self.feasibility, loosely=True):
             return False
         # A damped or short step proves nothing, so ask the plain first subproblem.
@@ -122,6 +107,31 @@ class Tolerances:
         return best.violation_change >= -_LITTLE * state.violation
 
 
+def _plainly_unfinished(
+    state: State, direction: Direction | None, optimality: float, feasibility: float
+) -> bool:
+    """A cheap look that spares most iterations the tests. It can only put a verdict off."""
+    if direction is not None:
+        meets_rows = direction.residual is None
+        return meets_rows and largest(direction.step) > max(S3, 100 * optimality)
+    if state.violation > 1e3 * feasibility:
+        return True
+    left = state.model.lagrangian_gradient(state.multipliers.rows) + state.multipliers.bounds
+    return largest(left) > 30 * optimality * max(1.0, largest(state.model.gradient))
+
+
+def _when_feasible(progress: Progress, optimality: float) -> Outcome | None:
+    state, direction, stuck = progress.state, progress.direction, progress.stuck
+    rows = (direction or state).multipliers.rows
+    if (size := multiplier_size(state, rows)) > _SUSPECT:
+        near = stuck or (direction is not None and largest(direction.step) < 1e-4)
+        if near and size > _NO_MULTIPLIERS:
+            return Outcome.fritz_john
+        if not stuck and (not near or largest(rows) > 1.2 * largest(state.multipliers.rows)):
+            return None  # multipliers that are still growing can hide any slope
+    return Outcome.optimal if is_stationary(state, rows, optimality, stuck, progress.noisy) else None
+
+
 def _has_run_away(state: State, feasibility: float) -> bool:
     if state.objective >= 0 or state.iteration % 5:
         return False
@@ -129,4 +139,4 @@ def _has_run_away(state: State, feasibility: float) -> bool:
     far = state.objective < -_UNBOUNDED * max(first.objective, 1.0) or (
         largest(state.x / first.variables) > _UNBOUNDED
     )
-    return far and is_feasible(state, feasibility, loosely=True)
+    return far and is_feasible(state, feasibility, loosely=True, far=True)

@@ -1,10 +1,17 @@
 """Better finite differences."""
 
 import attrs
+import numpy as np
+from scipy.linalg.lapack import dposv
 
 from rsqp._arrays import largest
+from rsqp._matrices import row_sizes
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
+from rsqp.state import State
+from rsqp.evaluation.first import variable_sizes
+
+_BIAS = 1e-5  # of a variable's size
 
 
 @attrs.frozen
@@ -17,8 +24,30 @@ class CentralDifferences:
             return None
         if review.outcome is None:
             held_up = all(largest(step) < 1e3 * differences.precision**0.5 for step in steps[-5:])
+        elif review.outcome is Outcome.optimal:
+            held_up = _leans_on_error(review.state) or _bias(review.state) > _BIAS
         else:
             held_up = review.outcome is Outcome.stalled
         if not held_up:
             return None
         return Restart("central differences", None, attrs.evolve(differences, scheme="central"))
+
+
+def _leans_on_error(state: State) -> bool:
+    """Whether an active row is so flat that its gradient may be nothing but truncation error."""
+    slopes = row_sizes(state.derivatives.jacobian, variable_sizes(state.x, state.frame.layout))
+    error = 100 * state.frame.differences.precision**0.5
+    return bool(np.count_nonzero(state.multipliers.rows[slopes < error]))
+
+
+def _bias(state: State) -> float:
+    """How far the truncation error of forward differences moves the point where they vanish."""
+    hessian, frame = state.hessian.matrix, state.frame
+    if not isinstance(hessian, np.ndarray):
+        return 0.0
+    sizes = variable_sizes(state.x, frame.layout) / frame.scaling.variables
+    error = frame.differences.precision**0.5 * sizes * hessian.diagonal() / 2
+    held = state.model.jacobian[state.multipliers.rows != 0]
+    across = held.T.dot(held) + np.diag(state.multipliers.bounds != 0)
+    _, move, failed = dposv(hessian + 1e4 * largest(hessian.diagonal()) * across, error)
+    return np.inf if failed else largest(move / sizes)

@@ -5,6 +5,7 @@ import numpy as np
 
 from rsqp._arrays import clip, generic_vector, read_only
 from rsqp.evaluation.first import variable_sizes
+from rsqp.optimality import is_feasible
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 import os
@@ -32,13 +33,14 @@ class Nudge:
 
     def __call__(self, review: Review, /) -> Restart | None:
         state, count = review.state, len(review.earlier("nudge"))
-        layout, violated = state.frame.layout, state.point.excess != 0
+        layout = state.frame.layout
         if count >= len(self.distances) or review.outcome not in _DOUBTFUL:
             return None
-        if review.outcome is Outcome.fritz_john:
-            if count >= 3*N3: return None
-        elif layout.linear[violated].all() or (review.outcome is Outcome.stalled and state.violation < 1e-12):
-            return None
+        if review.outcome is Outcome.fritz_john or is_feasible(state, 1e-8, loosely=True):
+            if count >= 2:
+                return None
+        elif layout.linear[state.point.excess != 0].all():
+            return None  # a conflict of linear rows is global
         centre = state.frame.origin if count % 2 and N2 else state.x
         move = self.distances[count] * variable_sizes(centre, layout)
         move = move * generic_vector(len(move), count)

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import attrs
 
-from rsqp._arrays import Vector, read_only
+from rsqp._arrays import Vector, locked_vector
 from rsqp.model import Linearisation, Multipliers, Radii
 from rsqp.norms import Norm
 
@@ -49,7 +49,7 @@ class Direction:
         memory: Whatever the subproblem wants back in its next request.
     """
 
-    step: Vector = attrs.field(converter=read_only)
+    step: Vector = attrs.field(converter=locked_vector)
     multipliers: Multipliers
     violation_change: float
     curvature: float
