@@ -32,7 +32,7 @@ def entries(matrix: Matrix) -> Vector:
 
 
 def all_finite(v: Vector) -> bool:
-    return largest(v) < np.inf
+    return bool(v.dot(v) < np.inf) or largest(v) < np.inf  # the first is faster, but can overflow
 
 
 def row_of_entries(matrix: Matrix) -> Indices:

@@ -55,7 +55,9 @@ def init(
             raise ValueError(f"multipliers must be {len(point.rows)} finite numbers, one a row")
         limits = np.where(rows > 0, frame.layout.row_upper, frame.layout.row_lower)
         rows = rows * np.isfinite(limits) * frame.scaling.objective / frame.scaling.rows
-    return with_new_hessian(oracle, solver, state_at(oracle, solver, frame, point, derivatives, rows))
+    return with_new_hessian(
+        oracle, solver, state_at(oracle, solver, frame, point, derivatives, rows)
+    )
 
 
 def frame_at(
@@ -127,7 +129,9 @@ def _warm(
     if old.outcome == "infeasible":  # its multipliers and curvature belong to no solution
         return with_new_hessian(oracle, solver, state_at(oracle, solver, frame, point, derivatives))
     scaling, layout = old.frame.scaling, frame.layout
-    frame = attrs.evolve(frame, scaling=scaling, sizes=old.frame.sizes, user_rows=_is_uniform(scaling))
+    frame = attrs.evolve(
+        frame, scaling=scaling, sizes=old.frame.sizes, user_rows=_is_uniform(scaling)
+    )
     rows, bounds = old.multipliers.rows, old.multipliers.bounds
     rows = rows * np.isfinite(np.where(rows > 0, layout.row_upper, layout.row_lower))
     bounds = bounds * np.isfinite(np.where(bounds > 0, layout.upper, layout.lower))

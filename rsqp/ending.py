@@ -12,9 +12,6 @@ from rsqp.scaling import linearise
 from rsqp.sites import near
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-N1=T("N1",.02)
 
 _PATIENCE = 100  # iterations
 _USER_ROWS = "rows in the user's units"
@@ -29,8 +26,9 @@ def review(
     if outcome is not None:
         state = better_of(solver, attrs.evolve(state, outcome=outcome))
         outcome = state.outcome
-    seen = Review(state, outcome, needs_differences(oracle.problem), lambda v: near(oracle, state, v))
-    # Only a minimum of the user's own violation earns the verdict, so the row scaling goes first.
+    seen = Review(
+        state, outcome, needs_differences(oracle.problem), lambda v: near(oracle, state, v)
+    )
     asked = (*solver.recoveries, _drop_row_scaling)
     for recovery in asked[-1:] + asked if outcome is Outcome.infeasible else asked:
         if (restart := recovery(seen)) and (new := _restarted(oracle, solver, state, restart)):
@@ -40,10 +38,14 @@ def review(
 
 
 def _drop_row_scaling(seen: Review) -> Restart | None:
-    ended = seen.outcome in (Outcome.infeasible, Outcome.stalled) or has_levelled(seen.state, N1)
-    if ended and not seen.state.frame.user_rows and not is_feasible(seen.state, 1e-8, loosely=True):
+    """Only a minimum of the user's own violation earns the verdict. A slow run gains by it too."""
+    state = seen.state
+    if state.frame.user_rows:
+        return None
+    held_up = seen.outcome is Outcome.stalled or has_levelled(state, 0.02)
+    if seen.outcome is Outcome.infeasible or (held_up and not is_feasible(state, 1e-8, True)):
         return Restart(_USER_ROWS)
-    return Restart(_USER_ROWS) if seen.outcome is Outcome.infeasible and not seen.state.frame.user_rows else None
+    return None
 
 
 def standing(solver: Solver, state: State) -> tuple[bool, float]:
@@ -51,7 +53,9 @@ def standing(solver: Solver, state: State) -> tuple[bool, float]:
     if _is_feasible(solver, state):
         return False, state.objective
     layout = state.frame.layout
-    return True, distance(solver.violation_norm, state.point.rows, layout.row_lower, layout.row_upper)
+    return True, distance(
+        solver.violation_norm, state.point.rows, layout.row_lower, layout.row_upper
+    )
 
 
 def better_of(solver: Solver, state: State) -> State:
@@ -112,5 +116,7 @@ def _restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) -
     user_rows = any(reason == _USER_ROWS for reason, _, _ in restarts)
     frame = frame_at(oracle, solver, point, derivatives, old.first_sizes, user_rows)
     frame = attrs.evolve(frame, origin=old.origin, restarts=restarts, fallback=fallback)
-    new = attrs.evolve(state_at(oracle, solver, frame, point, derivatives), iteration=state.iteration)
+    new = attrs.evolve(
+        state_at(oracle, solver, frame, point, derivatives), iteration=state.iteration
+    )
     return with_new_hessian(oracle, solver, new)

@@ -5,7 +5,6 @@ import attrs
 from rsqp._arrays import Vector, read_only
 from rsqp.ending import review
 from rsqp.evaluation.caller import quietly
-from rsqp.evaluation.first import variable_sizes
 from rsqp.evaluation.oracle import Oracle, needs_differences
 from rsqp.linesearch import Line
 from rsqp.merit import Landing, Path
@@ -106,24 +105,22 @@ def _advance(
     """The state where the search landed, still with the old H; and y for its update."""
     frame, trail, length = state.frame, state.trail, landing.stride.length
     model = linearise(frame.layout, frame.scaling, landing.point, landing.derivatives, state.model)
-    move = landing.point.x - state.x
     gain, predicted = line.start - landing.merit, -(line.slope + line.curvature / 2)
     agreement = gain / predicted if predicted > line.noise else 1.0
     size = solver.step_norm(direction.step)
     trial = Trial(size, length, agreement, direction.residual is not None, model.sparse)
 
     curvature, rows = trail.curvature, direction.multipliers.rows
-    taken = read_only(move / frame.scaling.variables)
+    taken = read_only((landing.point.x - state.x) / frame.scaling.variables)
     change = model.lagrangian_gradient(rows) - state.model.lagrangian_gradient(rows)
-    relative = move / variable_sizes(landing.point.x, frame.layout)
-    if (square := relative.dot(relative)) > 1e-12:  # a shorter step shows only rounding
-        curvature = abs(change.dot(taken)) / square / frame.scaling.objective
+    if (square := float(taken.dot(taken))) > 1e-12:  # a shorter step shows only rounding
+        curvature = abs(float(change.dot(taken))) / square / frame.scaling.objective
     merits = state.objective * frame.scaling.objective, state.violation
     trail = Trail(
         (*trail.steps[1 - _REMEMBERED :], taken),
         (*trail.merits[1 - _REMEMBERED :], merits),
         trail.idle + 1 if abs(gain) <= line.noise and (length or size < 1e-7) else 0,
-        float(curvature),
+        curvature,
     )
     return State(
         landing.point,

@@ -15,10 +15,7 @@ from rsqp.scaling import Scaling
 from rsqp.solver import Solver
 from rsqp.state import Frame, State
 from rsqp.subproblems import Direction, Request
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-M5=T("M5",1e99)
-M1,M2,M3,M4=T("M1",0),T("M2",3),T("M3",1),T("M4",1)
+from rsqp.subproblems.correction import correct
 
 _SHORT_OF = 0.99  # of the way to a point that has values but no derivatives
 
@@ -67,6 +64,10 @@ class Path:
         change = largest(direction.step)
         if change < 1e-6:  # it may still be large beside a small variable
             change = largest(direction.step * self._scaling.variables / (np.abs(state.x) + 1e-10))
+        # While the linearised rows conflict, steps that raise P would only undo slow progress.
+        earlier = state.trail.merits if direction.residual is None else ()
+        # Once a row is missed at all, its rounding error enters phi.
+        rounded = violation + min(1.0, 1e10 * violation)
         return Line(
             self._merit,
             start,
@@ -74,9 +75,9 @@ class Path:
             start,
             max(2e-16 / change, 1e-14) if change else math.inf,
             self._longest,
-            10 * precision * (abs(objective) + penalty * (violation + min(1.0, 1e10 * violation))),
+            10 * precision * (abs(objective) + penalty * rounded),
             direction.curvature,
-            tuple([f + penalty * phi for f, phi in state.trail.merits]) if M1 or direction.residual is None else (),
+            tuple([f + penalty * phi for f, phi in earlier]),
             self._corrected,
             self._arc,
         )
@@ -97,7 +98,8 @@ class Path:
 
     def _land(self, stride: Stride) -> Landing | None:
         key = -stride.length if stride.corrected else stride.length
-        self._merit(key)
+        if key not in self._seen:
+            self._merit(key)
         point, violation, merit = self._seen[key]
         if point is not None and (derivatives := self._oracle.derivatives(point)).finite:
             return Landing(stride, point, derivatives, violation, merit)
@@ -116,7 +118,7 @@ class Path:
     def _visit(self, key: float, step: Vector) -> None:
         frame, model = self._state.frame, self._state.model
         x = self._state.x + step * self._scaling.variables
-        if np.count_nonzero(self._direction.multipliers.bounds):
+        if len(self._direction.multipliers.bounds.nonzero()[0]):
             x[step <= model.step_lower] = -np.inf  # a step to a bound must land on it exactly
             x[step >= model.step_upper] = np.inf
         x = clip(x, frame.layout.lower, frame.layout.upper)
@@ -128,7 +130,6 @@ class Path:
         else:
             violation = violation_at(self._solver.violation_norm, frame, point)
             merit = point.objective * self._scaling.objective + self._penalty * violation
-            if violation>max(M5,1.2*self._state.violation): merit=math.inf
             self._seen[key] = point, violation, merit
 
     def _longest(self) -> float:
@@ -137,49 +138,22 @@ class Path:
         return max(1.0, float(room.min(initial=math.inf)))
 
     def _corrected(self, target: float) -> float:
-        """Solves Q again, with the rows moved by the error that their linearisation made."""
-        if self._correction is not None:
-            return self._seen.get(-1.0, (None, 0.0, math.inf))[2]
+        if self._correction is None:
+            self._correction = self._promising_correction(target)
+        return math.inf if self._correction is None else self._merit(-1.0)
+
+    def _promising_correction(self, target: float) -> Vector | None:
         self._merit(1.0)
-        model, direction, (point, violation, merit) = self._state.model, self._direction, self._seen[1]
-        step, size, best = direction.step, largest(direction.step), math.inf
-        predicted = self._state.violation + direction.violation_change
-        for _ in range(int(M2)):
-            if point is None or violation <= predicted:
-                break
-            rows, objective = point.rows * self._scaling.rows, point.objective * self._scaling.objective
-            error = rows - model.values - model.jacobian @ step
-            shifted = attrs.evolve(model, values=model.values + error)
-            request = attrs.evolve(
-                self._request,
-                model=shifted,
-                violation=distance(self._solver.violation_norm, shifted.values, model.lower, model.upper),
-                multipliers=direction.multipliers,
-                memory=direction.memory,
-                optional=True,
-            )
-            if (again := self._solver.subproblem(request)) is None:
-                break
-            hope = objective + model.gradient.dot(again.step - step)
-            hope += self._penalty * (request.violation + again.violation_change)
-            far = largest(again.step - direction.step) > M4*size
-            if self._correction is None and not far:
-                self._correction = again.step - direction.step
-            if far or hope > target:
-                break
-            before, kept = violation - predicted, self._seen.get(-1.0)
-            self._visit(-1.0, again.step)
-            point, violation, merit = self._seen[-1.0]
-            if merit > best and kept:
-                self._seen[-1.0] = kept
-                break
-            step, best, self._correction = again.step, merit, again.step - direction.step
-            if merit <= target or violation - predicted > 0.3 * before:
-                break
-        return best
+        state, direction, (point, violation, _) = self._state, self._direction, self._seen[1.0]
+        if point is None or violation <= state.violation + direction.violation_change:
+            return None  # the rows did as predicted
+        values = point.rows * self._scaling.rows
+        if (found := correct(self._solver.subproblem, self._request, direction, values)) is None:
+            return None
+        objective = point.objective * self._scaling.objective + state.model.gradient.dot(found[0])
+        return found[0] if objective + self._penalty * found[1] <= target else None
 
     def _arc(self) -> Callable[[float], float] | None:
-        if self._correction is None or not M3: return None
-        if -1.0 not in self._seen: self._seen[-1.0]=self._seen[1.0]
-        if self._seen[-1.0][2] > self._seen[1.0][2]: return None
+        if self._correction is None or self._merit(-1.0) > self._merit(1.0):
+            return None
         return lambda length: self._merit(-length)

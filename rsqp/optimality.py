@@ -16,7 +16,7 @@ from rsqp.state import State
 
 
 def is_feasible(state: State, tolerance: float, loosely: bool = False, far: bool = False) -> bool:
-    """Whether every row is within tolerance. 
+    """Whether every row is within tolerance.
 
     Args:
         loosely: Whether to allow 100 times the tolerance, and for rounding.
@@ -67,7 +67,8 @@ def is_stationary(state: State, rows: Vector, tolerance: float, stuck: bool, noi
     left, steepest = np.abs(left) * sizes, largest(gradient)
     # Where the gradient itself vanishes, the curvature or the value says what is small.
     first = min(1.0, state.frame.first_sizes.objective)
-    natural = max(state.trail.curvature, steepest, 1e-2 * objective, 1e-5 * first)
+    shrunk = min(1.0, float((sizes / state.frame.scaling.variables).min()))
+    natural = max(state.trail.curvature * shrunk**2, steepest, 1e-2 * objective, 1e-5 * first)
     unit = min(natural, max(1.0, 1e-2 * largest(state.derivatives.gradient)))
     if not stuck and largest(left) > tolerance * (unit + 10 * steepest):
         return False
@@ -75,7 +76,9 @@ def is_stationary(state: State, rows: Vector, tolerance: float, stuck: bool, noi
     allowed = tolerance * (unit + np.minimum(gradient + forces, 10 * steepest))
     slack = tolerance * max(unit, objective)
     if stuck:
-        allowed = np.maximum(100 * allowed, tolerance * (natural + np.minimum(forces, 1e3 * steepest)))
+        allowed = np.maximum(
+            100 * allowed, tolerance * (natural + np.minimum(forces, 1e3 * steepest))
+        )
         slack = max(100 * slack, tolerance * natural)
         differences = state.frame.differences
         values = objective + np.abs(multipliers.rows) @ np.abs(state.point.rows) + steepest

@@ -8,10 +8,6 @@ import attrs
 from rsqp._validation import at_least, between
 from rsqp.model import Penalty
 from rsqp.subproblems import Direction
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-P4=T("P4",0)
-P1,P2,P3=T("P1",10),T("P2",2),T("P3",1)
 
 __all__ = ["Demand", "Doubling", "Fixed", "Lowering", "Penalty", "PenaltyRule", "Rescaling"]
 
@@ -93,11 +89,11 @@ class Lowering:
     def __call__(self, last: Penalty, demand: Demand, /) -> Penalty:
         least, rows = demand.least, demand.direction.multipliers.rows
         if demand.direction.residual is not None:  # the multipliers then mean little
-            wanted = max(2 * least, min(P4, math.sqrt(rows.dot(rows))))
+            wanted = 2 * least
         else:
-            wanted = max(least, P3*math.sqrt(rows.dot(rows)))
-        if 0 < P1 * wanted < last.value and last.lowered < self.times:
-            return Penalty(max(P2 * wanted, 1e-2 * last.value), last.lowered + 1)
+            wanted = max(least, math.sqrt(rows.dot(rows)))
+        if 0 < 10 * wanted < last.value and last.lowered < self.times:
+            return Penalty(max(2 * wanted, 1e-2 * last.value), last.lowered + 1)
         return _raised(last, wanted)
 
 

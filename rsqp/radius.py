@@ -6,10 +6,6 @@ import attrs
 
 from rsqp._validation import between
 from rsqp.model import Linearisation, Radii
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-R5=T("R5",.25)
-R1,R2,R3,R4=T("R1",10),T("R2",3),T("R3",2),T("R4",0.1)
 
 __all__ = ["Adaptive", "Fixed", "Radii", "RadiusRule", "Trial"]
 
@@ -78,21 +74,20 @@ class Adaptive:
     largest: float = attrs.field(default=1e20, validator=between(1))
 
     def start(self, model: Linearisation, /) -> Radii:
-        return self._radii(self.initial or (1e3 if model.sparse else R1))
+        return self._radii(self.initial or (1e3 if model.sparse else 10.0))
 
     def update(self, last: Radii, trial: Trial, /) -> Radii:
         if trial.sparse and not trial.relaxed and 0.005 < trial.length < 0.9:
             return last  # the Hessian is damped instead, which leaves the active set alone
         if trial.length < 0.9:
             reach = trial.length * trial.size
+            # A small ball would make a consistent linearisation inconsistent, so it shrinks slowly.
             if trial.relaxed:
                 return self._radii(max(1.5 * reach, 0.1 * trial.size))
-            return self._radii(max(R3 * reach, R4 * last.second))
+            return self._radii(max(2 * reach, 0.1 * last.second))
         if trial.agreement < 0.25:
             return self._radii(0.6 * trial.size) if trial.relaxed else last
-        if trial.relaxed and trial.agreement < R5:
-            return last
-        return self._radii(R2 * trial.size) if R2 * trial.size > last.second else last
+        return self._radii(3 * trial.size) if 3 * trial.size > last.second else last
 
     def _radii(self, second: float) -> Radii:
         second = min(max(second, self.smallest), self.largest)

@@ -12,9 +12,6 @@ from rsqp.evaluation.first import variable_sizes
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Derivatives, Point
 from rsqp.model import Linearisation
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-G1=T("G1",.03)
 
 __all__ = ["ByGradients", "Scaling", "ScalingRule", "Sizes", "Unscaled"]
 
@@ -79,7 +76,7 @@ def measure(layout: Layout, point: Point, derivatives: Derivatives) -> Sizes:
     gaps = np.minimum(np.abs(point.rows - layout.row_lower), np.abs(point.rows - layout.row_upper))
     # A gradient may vanish by accident, and the value then says more.
     gaps = np.where((gaps < 1e19) & (gaps > 1e-12), gaps, 0.0)
-    rows = np.where(slopes > 0, np.maximum(slopes, G1 * gaps), gaps)
+    rows = np.where(slopes > 0, np.maximum(slopes, 0.03 * gaps), gaps)
     objective = max(largest(derivatives.gradient * variables), 1e-8 * abs(point.objective))
     return Sizes(
         read_only(variables),
@@ -100,7 +97,9 @@ def linearise(
     return Linearisation(
         read_only(derivatives.gradient * scaling._gradient),
         read_only(point.rows * rows),
-        read_only(scaled(jacobian, rows, variables) if layout.sparse else jacobian * scaling._jacobian),
+        read_only(
+            scaled(jacobian, rows, variables) if layout.sparse else jacobian * scaling._jacobian
+        ),
         like.lower if like else read_only(layout.row_lower * rows),
         like.upper if like else read_only(layout.row_upper * rows),
         read_only((layout.lower - point.x) / variables),

@@ -16,8 +16,6 @@ from rsqp.recoveries import CentralDifferences, LeaveSaddle, Nudge, Recovery, Re
 from rsqp.scaling import ByGradients, ScalingRule
 from rsqp.stopping import StoppingTest, Tolerances
 from rsqp.subproblems import PlainFirst, Subproblem
-import os
-T=lambda k,d: float(os.environ.get(k,d))
 
 
 def _strategy(default: Any, protocol: type) -> Any:
@@ -54,7 +52,7 @@ class Solver:
     step_norm: Norm = _strategy(LInf(), Norm)
     subproblem: Subproblem = _strategy(PlainFirst(), Subproblem)
     penalty: PenaltyRule = _strategy(Lowering(), PenaltyRule)
-    line_search: LineSearch = _strategy(NonMonotone(Corrected(Interpolating(T("L2",1e-4))),int(T("L1",2))) if T("L1",2) else Corrected(Interpolating()), LineSearch)
+    line_search: LineSearch = _strategy(NonMonotone(Corrected(Interpolating())), LineSearch)
     hessian: HessianPolicy = _strategy(Automatic(), HessianPolicy)
     radius: RadiusRule = _strategy(Adaptive(), RadiusRule)
     stopping: StoppingTest = _strategy(Tolerances(), StoppingTest)

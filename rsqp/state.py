@@ -50,7 +50,7 @@ class Trail:
         steps: The last scaled steps, oldest first.
         merits: The scaled f and phi at the points where they began.
         idle: How many steps in a row have changed P by no more than rounding.
-        curvature: The Lagrangian's along the last sizeable step, in the units of f.
+        curvature: The Lagrangian's along the last sizeable scaled step, in the units of f.
     """
 
     steps: tuple[Vector, ...] = ()

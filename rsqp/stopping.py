@@ -15,16 +15,12 @@ from rsqp.outcome import Outcome
 from rsqp.state import State
 from rsqp.subproblems import Direction
 from rsqp.subproblems.first import least_violation
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-S4,S5,_SUSPECT=T("S4",100),T("S5",50),T("S6",1e5)
-S3=T("S3",1e-3)
-S2=T("S2",.3)
 
 __all__ = ["Progress", "StoppingTest", "Tolerances"]
 
 _UNBOUNDED = 1e20  # times the size at the start
-_NO_MULTIPLIERS = 1e8  # a multiplier this large is taken to have no bound
+_SUSPECT, _NO_MULTIPLIERS = 1e5, 1e8  # a multiplier that must settle, and one with no bound
+_LONG, _EASE = 100, 50.0  # so long a run converges slowly, and the last digits cost too much
 _NEARBY, _LITTLE = 1e-2, 1e-3  # an infeasible point: no step of 1% promises 0.1% less violation
 
 
@@ -54,21 +50,23 @@ class StoppingTest(Protocol):
 
 @attrs.frozen
 class Tolerances:
-    """Tests on the user's own functions. A run that can go no further may pass at 100 times these.
+    """Tests on the user's own functions.
+
+    A run may pass at 50 times these after 100 iterations, and at 100 times if it can go no further.
 
     Attributes:
         optimality: For each entry of the Lagrangian's gradient, relative to the terms in it.
         feasibility: For each row: absolute, but relative to a large limit or to a small row.
     """
 
-    optimality: float = attrs.field(default=T("S1",1e-7), validator=between(0, 1))
+    optimality: float = attrs.field(default=1e-7, validator=between(0, 1))
     feasibility: float = attrs.field(default=1e-8, validator=between(0, 1))
 
     def __call__(self, progress: Progress, /) -> Outcome | None:
         state, direction, stuck = progress.state, progress.direction, progress.stuck
         if direction is None and _has_run_away(state, self.feasibility):
             return Outcome.unbounded
-        ease = S5 if state.iteration >= S4 and not stuck else 1.0
+        ease = _EASE if state.iteration >= _LONG and not stuck else 1.0
         optimality, feasibility = ease * self.optimality, ease * self.feasibility
         if not stuck and _plainly_unfinished(state, direction, optimality, feasibility):
             return None
@@ -81,7 +79,9 @@ class Tolerances:
     def _violation_is_least(self, progress: Progress, direction: Direction) -> bool:
         state, change, length = progress.state, direction.violation_change, largest(direction.step)
         if not progress.stuck:
-            if change < -1e-6 * self.optimality * state.violation and not has_levelled(state, _LITTLE * S2):
+            if change < -1e-6 * self.optimality * state.violation and not has_levelled(
+                state, _LITTLE / 3
+            ):
                 return False
             # Growing steps may be crossing a wide gap, or leading off a maximum of the violation.
             steps = state.trail.steps
@@ -113,7 +113,7 @@ def _plainly_unfinished(
     """A cheap look that spares most iterations the tests. It can only put a verdict off."""
     if direction is not None:
         meets_rows = direction.residual is None
-        return meets_rows and largest(direction.step) > max(S3, 100 * optimality)
+        return meets_rows and largest(direction.step) > max(1e-3, 100 * optimality)
     if state.violation > 1e3 * feasibility:
         return True
     left = state.model.lagrangian_gradient(state.multipliers.rows) + state.multipliers.bounds
@@ -129,7 +129,9 @@ def _when_feasible(progress: Progress, optimality: float) -> Outcome | None:
             return Outcome.fritz_john
         if not stuck and (not near or largest(rows) > 1.2 * largest(state.multipliers.rows)):
             return None  # multipliers that are still growing can hide any slope
-    return Outcome.optimal if is_stationary(state, rows, optimality, stuck, progress.noisy) else None
+    return (
+        Outcome.optimal if is_stationary(state, rows, optimality, stuck, progress.noisy) else None
+    )
 
 
 def _has_run_away(state: State, feasibility: float) -> bool:

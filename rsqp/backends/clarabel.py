@@ -6,7 +6,14 @@ import scipy.sparse
 from rsqp._arrays import Matrix, Vector, largest
 from rsqp._clarabel import solve_cones
 from rsqp._matrices import diagonal, entries, is_dense, stacked, to_path
-from rsqp.backends.program import never_raising, Program, Solution, from_interior, restricted, without_stiffness
+from rsqp.backends.program import (
+    Program,
+    Solution,
+    from_interior,
+    never_raising,
+    restricted,
+    without_stiffness,
+)
 from rsqp.norms.protocol import Cone
 
 _FAR = 1e9  # in steps; a limit further away only costs accuracy

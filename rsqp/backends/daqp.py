@@ -4,9 +4,9 @@ import daqp
 import numpy as np
 
 from rsqp._arrays import Matrix, Vector, clip, largest
-from rsqp.backends.program import never_raising, Program, Solution, error
+from rsqp.backends.program import Program, Solution, error, never_raising
 
-_EQUALITY = np.intc(5)
+_SENSES = np.array([0, 5], dtype=np.intc)  # its codes for an inequality and an equality
 _PROXIMAL = (1e-3, 1e-6, 1e-8, 1e-10)
 
 
@@ -54,7 +54,7 @@ def _solve(
         program.matrix.copy(),
         upper,
         lower,
-        (lower == upper) * _EQUALITY,
+        _SENSES.take(lower == upper),
         dual_start=None if guess is None else guess / scale,
         primal_tol=tolerance,
         dual_tol=1e-15,
@@ -66,6 +66,6 @@ def _solve(
     if flag < 1:
         return None
     multipliers, lower, upper = info["lam"] * scale, lower[:size], upper[:size]
-    if len((binding := multipliers[:size].nonzero()[0])):  # land on a bound exactly
+    if len(binding := multipliers[:size].nonzero()[0]):  # land on a bound exactly
         x[binding] = np.copysign(np.inf, multipliers[binding])
     return Solution(clip(x, lower, upper), multipliers)

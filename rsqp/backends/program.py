@@ -1,5 +1,6 @@
 """The one form in which subproblems reach a back end, and the check of its answers."""
 
+import math
 from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec
@@ -72,17 +73,18 @@ def error(program: Program, solution: Solution) -> float:
     rows = program.matrix.dot(x)
     if program.stiffness is not None:
         forces = forces + program.stiffness * rows
-    primal = largest(rows - clip(rows, program.lower[size:], program.upper[size:]))
-    if primal > 1e-15:
-        primal /= max(largest(x), largest(rows)) + 1e-6
+    breach = rows - clip(rows, program.lower[size:], program.upper[size:])
+    if not (primal := math.sqrt(breach.dot(breach))) <= 1e-15:
+        primal = largest(breach) / (max(largest(x), largest(rows)) + 1e-6)
     if program.cones is not None:
         return primal
     bend = program.hessian.dot(x)
     pull = forces.dot(program.matrix) if dense else forces @ program.matrix
-    residual = largest(program.gradient + bend + pull + solution.multipliers[:size])
-    if residual > 1e-9 * (scale := largest(program.gradient)):
-        scale += largest(bend) + 1e-6 * largest(forces)
-    return primal + 1e-2 * residual / (scale + 1e-300)
+    left = program.gradient + bend + pull + solution.multipliers[:size]
+    if left.dot(left) < 1e-20 * program.gradient.dot(program.gradient) / size:
+        return primal  # the usual case, found cheaply
+    scale = largest(program.gradient) + largest(bend) + 1e-6 * largest(forces) + 1e-300
+    return primal + 1e-2 * largest(left) / scale
 
 
 def without_stiffness(program: Program) -> Program:

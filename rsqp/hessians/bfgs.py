@@ -5,17 +5,14 @@ import math
 import attrs
 import numpy as np
 from scipy.linalg.blas import dger
-from scipy.linalg.lapack import dgesv
 
-from rsqp._arrays import Matrix, largest, read_only
+from rsqp._arrays import read_only
 from rsqp._matrices import check_fits
 from rsqp._validation import between
 from rsqp.hessians.protocol import Site
 from rsqp.model import Curvature
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-B4,B5,B6=T("B4",0),T("B5",10),T("B6",0)
-B1,B2,B3=T("B1",1),T("B2",.5),T("B3",.3)
+
+_FIRST = 0.3  # the curvature assumed at a start, where the scaled gradient is about 1
 
 
 @attrs.frozen
@@ -24,47 +21,45 @@ class BFGS:
 
     Attributes:
         damping: The curvature along a step falls to no less than this share of what it was.
+        shrink: The least factor by which one update scales the whole matrix; 1 never scales it.
         lowest, highest: Fixed limits on the eigenvalues.
     """
 
     damping: float = attrs.field(default=0.2, validator=between(0, 1))
+    shrink: float = attrs.field(default=0.5, validator=between(0.01, 1, closed=True))
     lowest: float = attrs.field(default=1e-16, validator=between(0, 1))
     highest: float = attrs.field(default=1e20, validator=between(1))
 
     def start(self, site: Site, /) -> Curvature:
         size = len(site.step)
         check_fits(size, size, "the BFGS matrix", "leave the choice of Hessian policy to rsqp")
-        return Curvature(np.eye(size)*B3)
+        return Curvature(np.eye(size) * max(_FIRST, self.lowest))
 
     def update(self, last: Curvature, site: Site, /) -> Curvature:
         step, change, factor = site.step, site.change, last.memory
-        rise = float(step.dot(change))
-        if not np.count_nonzero(site.model.gradient):
+        if not len(site.model.gradient.nonzero()[0]):
             return last  # the multipliers then reflect H itself, which would only feed on them
+        rise = float(step.dot(change))
         if factor is None:  # the first step shows the size of the curvature
-            size = rise / step.dot(step) if rise > 1e-100 and B1 else B3
-            if B1==2: size=min(size,B3)
-            if B1==3 and rise>1e-100: size=change.dot(change)/rise
-            if B1==4: size=math.sqrt(size*B3)
+            size = rise / float(step.dot(step)) if rise > 1e-100 else _FIRST
             factor = math.sqrt(min(max(size, 1e-4), 1e4)) * np.eye(len(step))
         image = factor.dot(step)
-        bend = float(image.dot(image))
-        if not 1e-200 < bend < math.inf:
+        if not 1e-200 < (bend := float(image.dot(image))) < math.inf:
             return last
-        if B2 and B6*bend<rise<bend:
-            t=max(rise/bend,B2); factor=factor*math.sqrt(t); image=image*math.sqrt(t); bend*=t
+        # The update alone is slow to lower curvature that is too high, so all of H shrinks first.
+        keep = max(rise / bend, self.shrink) if 0 < rise < bend else 1.0
         push = image.dot(factor)
-        if rise < self.damping * bend:
-            share = (1 - self.damping) * bend / (bend - rise)
-            change, rise = share * change + (1 - share) * push, self.damping * bend
-        turn = change * (1 / math.sqrt(rise) / math.sqrt(bend)) - push * (1 / bend)
-        factor = dger(1.0, turn, image, a=factor.T).T  # factor + outer(image, turn)
-        return self._within_limits(factor) or self.start(site)
+        if rise < self.damping * keep * bend:
+            share = (1 - self.damping) * keep * bend / (keep * bend - rise)
+            change, rise = share * change + (1 - share) * keep * push, self.damping * keep * bend
+        # The new factor is sqrt(keep) * factor + outer(image, turn).
+        root = math.sqrt(keep)
+        turn = change * (1 / math.sqrt(rise) / math.sqrt(bend)) - push * (root / bend)
+        factor = dger(1.0, turn, image, 1, 1, (factor if keep == 1 else root * factor).T).T
 
-    def _within_limits(self, factor: Matrix) -> Curvature | None:
         matrix = factor.T.dot(factor)
         diagonal = matrix.ravel()[:: len(matrix) + 1]
-        if not len(matrix) * largest(diagonal) < self.highest / 2:  # at least the trace
-            return None
+        if not len(matrix) * diagonal.item(diagonal.argmax()) < self.highest / 2:
+            return self.start(site)
         diagonal += 1e-14 * diagonal + self.lowest  # so that a Cholesky factorisation succeeds
         return Curvature(matrix, read_only(factor))

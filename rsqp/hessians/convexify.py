@@ -6,9 +6,6 @@ from scipy.linalg.lapack import dpotrf
 from rsqp._arrays import Matrix, largest, read_only
 from rsqp.hessians.protocol import Site
 from rsqp.model import Multipliers, Structured
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-E1,E2,E3=T("E1",1e-8),T("E2",1),T("E3",0)
 
 _STIFFNESS = (1.0, 30.0, 1e3, 1e5)  # multiples of the matrix's largest entry
 
@@ -22,10 +19,9 @@ def convexify(matrix: Matrix, site: Site, lowest: float, highest: float) -> Stru
     matrix = (matrix + matrix.T) * (0.5 if top <= limit else 0.5 * limit / top)
     top = min(top, limit)
     # A flatter model than this is a linear program to the back ends, which solve it badly.
-    floor = min(E1 * largest(model.gradient) + 1e-15 * top + lowest, limit)
+    floor = min(1e-8 * largest(model.gradient) + 1e-15 * top + lowest, limit)
     if not np.count_nonzero(model.gradient) and not top:
         floor = 1.0
-    if E3 and not site.step.any() and not site.multipliers.rows.any() and len(model.values): floor=E3
     margin = floor * np.eye(size)
     if _is_definite(matrix - margin):
         return Structured(read_only(matrix), floor)
@@ -44,7 +40,7 @@ def convexify(matrix: Matrix, site: Site, lowest: float, highest: float) -> Stru
     else:
         factor = _STIFFNESS[1]
         values, vectors = np.linalg.eigh(matrix + factor * across)
-        lift = -(1+E2) * np.minimum(values, 0)
+        lift = -1.5 * np.minimum(values, 0)
         matrix = matrix + (vectors * lift).dot(vectors.T)
     stiffness = Multipliers(read_only(factor * rows), read_only(factor * bounds))
     return Structured(read_only(matrix + margin), floor, stiffness)

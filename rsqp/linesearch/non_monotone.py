@@ -15,7 +15,7 @@ class NonMonotone:
     """
 
     search: LineSearch = attrs.field(validator=satisfies(LineSearch))
-    memory: int = attrs.field(default=2, validator=at_least(1))
+    memory: int = attrs.field(default=3, validator=at_least(1))
 
     @property
     def decrease(self) -> float:

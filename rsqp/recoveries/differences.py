@@ -6,10 +6,10 @@ from scipy.linalg.lapack import dposv
 
 from rsqp._arrays import largest
 from rsqp._matrices import row_sizes
+from rsqp.evaluation.first import variable_sizes
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.state import State
-from rsqp.evaluation.first import variable_sizes
 
 _BIAS = 1e-5  # of a variable's size
 

@@ -8,9 +8,6 @@ from rsqp.evaluation.first import variable_sizes
 from rsqp.optimality import is_feasible
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-N2,N3=T("N2",1),T("N3",1)
 
 _DOUBTFUL = (Outcome.infeasible, Outcome.stalled, Outcome.fritz_john)
 
@@ -23,7 +20,10 @@ def _distances(given: tuple[float, ...]) -> tuple[float, ...]:
 
 @attrs.frozen
 class Nudge:
-    """Restarts beside an infeasible point, which may be a saddle or a shallow local minimum.
+    """Tries other starts before a run ends infeasible, stalled or at a Fritz John point.
+
+    Such a point may be a saddle or a poor local minimum. The restarts take turns: beside it, and
+    beside the first start. A feasible point gets only the first two.
 
     Attributes:
         distances: One for each restart, relative to the size of each variable.
@@ -41,7 +41,7 @@ class Nudge:
                 return None
         elif layout.linear[state.point.excess != 0].all():
             return None  # a conflict of linear rows is global
-        centre = state.frame.origin if count % 2 and N2 else state.x
+        centre = state.frame.origin if count % 2 else state.x
         move = self.distances[count] * variable_sizes(centre, layout)
         move = move * generic_vector(len(move), count)
         x = centre + move

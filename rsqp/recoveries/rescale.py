@@ -1,16 +1,14 @@
 """A fresh start from where the run stands."""
 
 import attrs
-import numpy as np
 
-from rsqp._arrays import largest
+from rsqp._arrays import Vector, largest
 from rsqp._validation import at_least
+from rsqp.evaluation.oracle import Point
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.scaling import measure
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-C1,C2=T("C1",1e3),T("C2",1e6)
+from rsqp.state import State
 
 
 @attrs.frozen
@@ -24,17 +22,29 @@ class Rescale:
     times: int = attrs.field(default=10, validator=at_least(0))
 
     def __call__(self, review: Review, /) -> Restart | None:
-        state = review.state
         if review.outcome is Outcome.stalled:
             earlier = review.earlier("stalled")
-            moved = not earlier or largest((state.x - earlier[-1][1].x) / state.frame.sizes.variables) > 1e-7
-            if state.trail.steps and moved and len(earlier) < self.times:
+            if len(earlier) < self.times and _has_moved(review.state, earlier):
                 return Restart("stalled")
         elif review.outcome is None and len(review.earlier("new units")) < self.times:
-            old, new = state.frame.sizes, measure(state.frame.layout, state.point, state.derivatives)
-            drift = largest(np.log(new.variables / old.variables)) > np.log(C1)
-            if state.violation and not state.frame.user_rows:
-                drift |= largest(np.log(new.rows / old.rows) * (state.point.excess != 0)) > np.log(C2)
-            if drift or new.objective > 1e6 * old.objective:
-                return Restart("new units")
+            return Restart("new units") if _has_outgrown(review.state) else None
         return None
+
+
+def _has_moved(state: State, earlier: list[tuple[int, Point]]) -> bool:
+    if not (state.trail.steps and earlier):
+        return bool(state.trail.steps)
+    return largest((state.x - earlier[-1][1].x) / state.frame.sizes.variables) > 1e-7
+
+
+def _has_outgrown(state: State) -> bool:
+    frame = state.frame
+    old, new = frame.sizes, measure(frame.layout, state.point, state.derivatives)
+    if new.objective > 1e6 * old.objective or _factor(new.variables / old.variables) > 1e3:
+        return True
+    missed = state.point.excess != 0
+    return not frame.user_rows and _factor(new.rows[missed] / old.rows[missed]) > 1e6
+
+
+def _factor(ratios: Vector) -> float:
+    return max(largest(ratios), largest(1 / ratios))

@@ -23,7 +23,7 @@ def lp_weights(norm: Norm, p: float) -> Vector | float | None:
 
 def box_around(norm: Norm, radius: float) -> Vector | float:
     """The half-widths of the ball if it is a box, and otherwise infinity."""
-    weights = lp_weights(norm, math.inf)
+    weights = 1.0 if type(norm) is LInf else lp_weights(norm, math.inf)
     return math.inf if weights is None else radius / weights
 
 

@@ -68,7 +68,11 @@ class PlainFirst:
         left = request.violation + relaxation.violation_change
         memory = None
         if left > _MET * request.violation:
-            slow = last.slow + (not request.optional) if last and (request.optional or request.violation > 0.9 * last.violation) else 0
+            slow = (
+                last.slow + (not request.optional)
+                if last and (request.optional or request.violation > 0.9 * last.violation)
+                else 0
+            )
             memory = _Memory(fit, request.violation, slow)
         # On a fine mesh the damping can leave a small residual that a plain step would remove.
         doubtful = request.model.sparse and left < 1e-3 and not request.optional

@@ -14,9 +14,6 @@ from rsqp.backends.chain import solve_program
 from rsqp.model import Linearisation
 from rsqp.subproblems.first import steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request
-import os
-T=lambda k,d: float(os.environ.get(k,d))
-Q1,Q2=T("Q1",.5),T("Q2",0.9)
 
 _LARGEST_TERM = 1e12  # the fixed limit on the secant term
 
@@ -26,9 +23,10 @@ class Fit:
     """What is carried from one first subproblem to the next.
 
     Attributes:
-        columns: A fading maximum of the columns' lengths, which shapes the damping.
+        columns: Shapes the damping: a fading maximum of the root of each column's length.
         term: The estimate of the rows' Hessians, weighted by their excess.
         trusted: Whether the term improved the prediction of the last step.
+        damping: What the last step needed to stay in the ball.
     """
 
     jacobian: Matrix
@@ -150,12 +148,12 @@ def _likely_rows(model: Linearisation) -> Matrix:
 
 def _learn(model: Linearisation, excess: Vector, last: Fit | None, step: Vector | None) -> Fit:
     jacobian = model.jacobian
-    columns = np.sqrt(np.add.reduce(jacobian * jacobian))**Q1
+    columns = np.add.reduce(jacobian * jacobian) ** 0.25
     columns = np.maximum(columns, 1e-6 * largest(columns) + 1e-100)
     if last is None or step is None:
         term, trusted = np.zeros((len(columns),) * 2), False
     else:
-        columns = np.maximum(columns, Q2 * last.columns)
+        columns = np.maximum(columns, 0.9 * last.columns)
         term, now, before = last.term, excess.dot(excess), last.excess.dot(last.excess)
         predicted = (last.excess + last.jacobian.dot(step)) * ((excess != 0) | (last.excess != 0))
         miss, bend = now - predicted.dot(predicted), step.dot(term).dot(step)

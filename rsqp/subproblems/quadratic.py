@@ -76,7 +76,7 @@ def objective_program(
     lower, upper = [low, model.lower - values], [high, model.upper - values]
     matrix, sparse, stiffness = model.jacobian, model.sparse, None
     if type(hessian) is not Structured:
-        quadratic = to_path(hessian, sparse)
+        quadratic = hessian if type(hessian) is type(matrix) else to_path(hessian, sparse)
     elif not sparse:
         quadratic = dense_sum(hessian, matrix)
     else:
@@ -120,16 +120,15 @@ def _guess(request: Request, program: Program) -> Vector | None:
     return np.append(guess, np.zeros(missing)) if missing else guess
 
 
-def _multipliers(
-    request: Request, solution: Solution, step: Vector
-) -> Multipliers:
+def _multipliers(request: Request, solution: Solution, step: Vector) -> Multipliers:
     """The Lagrangian's multipliers: with the stiffness's force, and without the ball's."""
     model, start = request.model, len(solution.x)
     bounds = solution.multipliers[: len(step)]
     rows = solution.multipliers[start : start + len(model.values)]
-    if np.count_nonzero(bounds):
+    if len(bounds.nonzero()[0]):
         bounds = bounds * ((step >= model.step_upper - 1e-12) | (step <= model.step_lower + 1e-12))
     if type(request.hessian) is Structured and request.hessian.stiffness is not None:
         whole = rows + request.hessian.stiffness.rows * (model.jacobian @ step)
+        # A multiplier that would change its sign keeps a trace of it, for the next active set.
         rows = np.where((whole * rows > 0) | (model.lower == model.upper), whole, 1e-3 * rows)
     return Multipliers(read_only(rows), read_only(bounds))
