@@ -20,7 +20,7 @@ paper = Solver(
     subproblem=BurkeHan(),
     penalty=penalty.Doubling(),
     line_search=Armijo(),
-    hessian=BFGS(),
+    hessian=BFGS(shrink=1, rank_one=False),
     radius=radius.Fixed(),
     scaling=Unscaled(),
     recoveries=(CentralDifferences(),),  # the paper assumes that derivatives are exact

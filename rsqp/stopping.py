@@ -59,7 +59,7 @@ class Tolerances:
         feasibility: For each row: absolute, but relative to a large limit or to a small row.
     """
 
-    optimality: float = attrs.field(default=1e-7, validator=between(0, 1))
+    optimality: float = attrs.field(default=1e-6, validator=between(0, 1))
     feasibility: float = attrs.field(default=1e-8, validator=between(0, 1))
 
     def __call__(self, progress: Progress, /) -> Outcome | None:
