@@ -34,7 +34,8 @@ def review(
         if (restart := recovery(seen)) and (new := _restarted(oracle, solver, state, restart)):
             new = attrs.evolve(new, iteration=new.iteration + (info.stride is None))
             return new, attrs.evolve(info, restart=restart.reason)
-    return attrs.evolve(state, counts=oracle.counts), info
+    counts = oracle.counts
+    return state if counts == state.counts else attrs.evolve(state, counts=counts), info
 
 
 def _drop_row_scaling(seen: Review) -> Restart | None:

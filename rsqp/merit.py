@@ -59,7 +59,7 @@ class Path:
 
     def line(self, objective_slope: float) -> Line:
         state, direction, penalty = self._state, self._direction, self._penalty
-        objective, violation = state.objective * self._scaling.objective, state.violation
+        objective, violation = state.point.objective * self._scaling.objective, state.violation
         start, precision = objective + penalty * violation, state.frame.differences.precision
         change = largest(direction.step)
         if change < 1e-6:  # it may still be large beside a small variable
@@ -117,7 +117,7 @@ class Path:
 
     def _visit(self, key: float, step: Vector) -> None:
         frame, model = self._state.frame, self._state.model
-        x = self._state.x + step * self._scaling.variables
+        x = self._state.point.x + step * self._scaling.variables
         if len(self._direction.multipliers.bounds.nonzero()[0]):
             x[step <= model.step_lower] = -np.inf  # a step to a bound must land on it exactly
             x[step >= model.step_upper] = np.inf

@@ -39,7 +39,7 @@ def user_multipliers(state: State, rows: Vector) -> tuple[Multipliers, Vector]:
     """Scaled row multipliers in the user's units, with the bound multipliers that suit them best;
     and the gradient of the Lagrangian that is left."""
     scaling, model = state.frame.scaling, state.model
-    gradient = model.lagrangian_gradient(rows) / (scaling.variables * scaling.objective)
+    gradient = model.lagrangian_gradient(rows) / scaling._gradient
     blocked = np.where(gradient > 0, model.step_lower > -1e-12, model.step_upper < 1e-12)
     rows, bounds = rows * scaling.rows / scaling.objective, 0.0 - gradient * blocked
     return Multipliers(read_only(rows), read_only(bounds)), gradient + bounds
@@ -61,34 +61,42 @@ def is_stationary(state: State, rows: Vector, tolerance: float, stuck: bool, noi
         stuck: Whether no further progress is possible, so that rounding has to be allowed for.
         noisy: Whether the derivatives are the best that finite differences can give.
     """
+    frame, objective = state.frame, abs(state.objective)
+    sizes = variable_sizes(state.x, frame.layout)
     multipliers, left = user_multipliers(state, rows)
-    sizes = variable_sizes(state.x, state.frame.layout)
-    gradient, objective = np.abs(state.derivatives.gradient) * sizes, abs(state.objective)
-    left, steepest = np.abs(left) * sizes, largest(gradient)
+    left, gradient = left * sizes, state.derivatives.gradient * sizes
+    steepest, shrunk = largest(gradient), max(1.0, largest(frame.scaling.variables / sizes))
     # Where the gradient itself vanishes, the curvature or the value says what is small.
-    first = min(1.0, state.frame.first_sizes.objective)
-    shrunk = min(1.0, float((sizes / state.frame.scaling.variables).min()))
-    natural = max(state.trail.curvature * shrunk**2, steepest, 1e-2 * objective, 1e-5 * first)
+    least = 1e-3 * min(1.0, frame.first_sizes.objective)
+    natural = max(steepest, state.trail.curvature / shrunk**2, 1e-2 * objective, least)
     unit = min(natural, max(1.0, 1e-2 * largest(state.derivatives.gradient)))
-    if not stuck and largest(left) > tolerance * (unit + 10 * steepest):
-        return False
-    forces = (np.abs(multipliers.rows) @ abs(state.derivatives.jacobian)) * sizes
-    allowed = tolerance * (unit + np.minimum(gradient + forces, 10 * steepest))
     slack = tolerance * max(unit, objective)
     if stuck:
-        allowed = np.maximum(
-            100 * allowed, tolerance * (natural + np.minimum(forces, 1e3 * steepest))
-        )
         slack = max(100 * slack, tolerance * natural)
-        differences = state.frame.differences
-        values = objective + np.abs(multipliers.rows) @ np.abs(state.point.rows) + steepest
-        # A decrease below the rounding of f cannot be seen, so neither can a slope below this.
-        allowed += min(math.sqrt(differences.precision * values * natural), 1e-3 * natural) * (
-            noisy or differences.precision > 1e-12
-        )
-        if noisy:
-            allowed += 4 * differences.precision * values * sizes / step_sizes(differences, sizes)
-    return bool(np.all(left <= allowed)) and largest(slackness(state, rows)) <= slack
+    if (worst := largest(left)) > tolerance * unit:
+        if not stuck and worst > tolerance * (unit + 10 * steepest):
+            return False
+        forces = (np.abs(multipliers.rows) @ abs(state.derivatives.jacobian)) * sizes
+        allowed = tolerance * (unit + np.minimum(np.abs(gradient) + forces, 10 * steepest))
+        if stuck:
+            uncapped = tolerance * (natural + np.minimum(forces, 1e3 * steepest))
+            values = objective + steepest + np.abs(multipliers.rows) @ np.abs(state.point.rows)
+            allowed = np.maximum(100 * allowed, uncapped) + _unseen(state, values, natural, noisy)
+        if not np.all(np.abs(left) <= allowed):
+            return False
+    return largest(slackness(state, rows)) <= slack
+
+
+def _unseen(state: State, values: float, curvature: float, noisy: bool) -> Vector | float:
+    """The slope that the rounding of values of this size hides."""
+    differences = state.frame.differences
+    if not (noisy or differences.precision > 1e-12):
+        return 0.0
+    from_search = min(math.sqrt(differences.precision * values * curvature), 1e-3 * curvature)
+    sizes = variable_sizes(state.x, state.frame.layout)
+    return from_search + noisy * 4 * differences.precision * values * sizes / step_sizes(
+        differences, sizes
+    )
 
 
 def multiplier_size(state: State, rows: Vector) -> float:

@@ -15,7 +15,9 @@ from rsqp.scaling import linearise
 from rsqp.state import Info, State
 
 
-def site_of(oracle: Oracle, state: State, change: Vector | None = None, info: Info | None = None) -> Site:
+def site_of(
+    oracle: Oracle, state: State, change: Vector | None = None, info: Info | None = None
+) -> Site:
     """Where a Hessian policy stands, at a start or after a step that gave this ``change``."""
     if change is None:
         step = change = read_only(np.zeros(len(state.x)))

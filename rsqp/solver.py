@@ -1,7 +1,6 @@
 """A solver is a record of strategies."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 
@@ -16,10 +15,6 @@ from rsqp.recoveries import CentralDifferences, LeaveSaddle, Nudge, Recovery, Re
 from rsqp.scaling import ByGradients, ScalingRule
 from rsqp.stopping import StoppingTest, Tolerances
 from rsqp.subproblems import PlainFirst, Subproblem
-
-
-def _strategy(default: Any, protocol: type) -> Any:
-    return attrs.field(default=default, validator=satisfies(protocol))
 
 
 def _recoveries(given: Sequence[Recovery]) -> tuple[Recovery, ...]:
@@ -48,15 +43,17 @@ class Solver:
         sparse: Forces the sparse or the dense path. By default the size and the Jacobian decide.
     """
 
-    violation_norm: Norm = _strategy(L2(), Norm)
-    step_norm: Norm = _strategy(LInf(), Norm)
-    subproblem: Subproblem = _strategy(PlainFirst(), Subproblem)
-    penalty: PenaltyRule = _strategy(Lowering(), PenaltyRule)
-    line_search: LineSearch = _strategy(NonMonotone(Corrected(Interpolating())), LineSearch)
-    hessian: HessianPolicy = _strategy(Automatic(), HessianPolicy)
-    radius: RadiusRule = _strategy(Adaptive(), RadiusRule)
-    stopping: StoppingTest = _strategy(Tolerances(), StoppingTest)
-    scaling: ScalingRule = _strategy(ByGradients(), ScalingRule)
+    violation_norm: Norm = attrs.field(default=L2(), validator=satisfies(Norm))
+    step_norm: Norm = attrs.field(default=LInf(), validator=satisfies(Norm))
+    subproblem: Subproblem = attrs.field(default=PlainFirst(), validator=satisfies(Subproblem))
+    penalty: PenaltyRule = attrs.field(default=Lowering(), validator=satisfies(PenaltyRule))
+    line_search: LineSearch = attrs.field(
+        default=NonMonotone(Corrected(Interpolating())), validator=satisfies(LineSearch)
+    )
+    hessian: HessianPolicy = attrs.field(default=Automatic(), validator=satisfies(HessianPolicy))
+    radius: RadiusRule = attrs.field(default=Adaptive(), validator=satisfies(RadiusRule))
+    stopping: StoppingTest = attrs.field(default=Tolerances(), validator=satisfies(StoppingTest))
+    scaling: ScalingRule = attrs.field(default=ByGradients(), validator=satisfies(ScalingRule))
     recoveries: tuple[Recovery, ...] = attrs.field(
         default=(CentralDifferences(), Rescale(), Nudge(), LeaveSaddle()), converter=_recoveries
     )

@@ -113,11 +113,11 @@ def _plainly_unfinished(
     """A cheap look that spares most iterations the tests. It can only put a verdict off."""
     if direction is not None:
         meets_rows = direction.residual is None
-        return meets_rows and largest(direction.step) > max(1e-3, 100 * optimality)
+        return meets_rows and largest(direction.step) > max(1e-4, 100 * optimality)
     if state.violation > 1e3 * feasibility:
         return True
     left = state.model.lagrangian_gradient(state.multipliers.rows) + state.multipliers.bounds
-    return largest(left) > 30 * optimality * max(1.0, largest(state.model.gradient))
+    return largest(left) > 5 * optimality * max(1.0, largest(state.model.gradient))
 
 
 def _when_feasible(progress: Progress, optimality: float) -> Outcome | None:

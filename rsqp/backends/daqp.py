@@ -55,7 +55,7 @@ def _solve(
         upper,
         lower,
         _SENSES.take(lower == upper),
-        dual_start=None if guess is None else guess / scale,
+        dual_start=guess,  # only its signs matter
         primal_tol=tolerance,
         dual_tol=1e-15,
         zero_tol=1e-20,

@@ -12,6 +12,7 @@ from rsqp._matrices import check_fits
 from rsqp._validation import between
 from rsqp.hessians.protocol import Site
 from rsqp.model import Curvature
+
 _FIRST = 0.2  # the curvature assumed at a start, where the scaled gradient is about 1
 _MILD = 100.0  # the most that a rank-one update may multiply or divide any curvature by
 

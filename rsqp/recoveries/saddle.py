@@ -35,11 +35,8 @@ class LeaveSaddle:
         state = review.state
         if review.outcome is not Outcome.optimal or len(review.earlier("saddle")) >= self.times:
             return None
-        if state.trail.steps and getattr(state.hessian.matrix, "natural", False):
+        if state.trail.steps and _needs_no_probe(state):
             return None
-        if not (state.objective or np.count_nonzero(state.model.gradient) or state.iteration == 0):
-            if not state.trail.curvature or not any(f for f, _ in state.trail.merits):
-                return None  # there is no objective
         model, rows = state.model, state.multipliers.rows
         force, least = model.lagrangian_gradient(rows), 1e-6 * largest(model.gradient) + 1e-12
         on_bound = (model.step_lower > -_PROBE) | (model.step_upper < _PROBE)
@@ -88,6 +85,16 @@ class LeaveSaddle:
         noise = 1e-3 * largest(values) + largest(small.ravel() - small.T.ravel())
         noise += (1e-6 + 10 * precision / length) * level
         return vectors[:, 0].dot(known) if values[0] < -2 * noise else None
+
+
+def _needs_no_probe(state: State) -> bool:
+    """Whether there is no objective, or H is exact and convex, or x has no room to move."""
+    if not (state.objective or any(f for f, _ in state.trail.merits)):
+        return True
+    if getattr(state.hessian.matrix, "natural", False):
+        return True
+    held = np.count_nonzero(state.multipliers.rows) + np.count_nonzero(state.multipliers.bounds)
+    return held >= len(state.x)  # a vertex
 
 
 def _projector(jacobian: Matrix, active: Mask, free: Mask) -> Callable[[Vector], Vector]:

@@ -9,6 +9,7 @@ from rsqp.subproblems.first import Relaxation, into_ball, least_violation, relax
 from rsqp.subproblems.least_squares import Fit, damped_step
 from rsqp.subproblems.protocol import Direction, Request
 from rsqp.subproblems.quadratic import first_step_alone, solve_quadratic
+
 _MET = 1e-9  # of phi; a smaller residual means that the linearised constraints can be met
 
 
@@ -68,17 +69,13 @@ class PlainFirst:
         left = request.violation + relaxation.violation_change
         memory = None
         if left > _MET * request.violation:
-            slow = (
-                last.slow + (not request.optional)
-                if last and (request.optional or request.violation > 0.9 * last.violation)
-                else 0
-            )
-            memory = _Memory(fit, request.violation, slow)
+            crawling = last and (request.optional or request.violation > 0.9 * last.violation)
+            memory = _Memory(fit, request.violation, last.slow + 1 if last and crawling else 0)
         # On a fine mesh the damping can leave a small residual that a plain step would remove.
         doubtful = request.model.sparse and left < 1e-3 and not request.optional
-        if last is not None and (left < 0.1 * request.violation or doubtful):
-            if (direction := solve_quadratic(request)) is not None:
-                return direction
+        hopeful = last is not None and (left < 0.1 * request.violation or doubtful)
+        if hopeful and (direction := solve_quadratic(request)) is not None:
+            return direction
         if relaxation.violation_change < 0 and (
             not np.count_nonzero(request.model.gradient) or (memory and memory.slow > 5)
         ):  # there is no objective, or its steps keep undoing what little is gained
