@@ -30,8 +30,7 @@ def read_only(array: _Array) -> _Array:
 
 def locked_vector(vector: Vector) -> Vector:
     """`read_only` with a signature that type checkers accept as an attrs converter."""
-    vector.setflags(False)
-    return vector
+    return read_only(vector)
 
 
 def largest(v: Vector) -> float:

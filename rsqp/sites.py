@@ -36,7 +36,9 @@ def near(oracle: Oracle, state: State, step: Vector) -> Linearisation | None:
     layout, scaling = state.frame.layout, state.frame.scaling
     x = clip(state.x + step * scaling.variables, layout.lower, layout.upper)
     derivatives = oracle.derivatives_near(x)
-    return derivatives and linearise(layout, scaling, state.point, derivatives, state.model)
+    if derivatives is None:
+        return None
+    return linearise(layout, scaling, state.point, derivatives, state.model)
 
 
 def _hessian(oracle: Oracle, state: State, rows: Vector | None = None) -> Any:

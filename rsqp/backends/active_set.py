@@ -10,7 +10,7 @@ import scipy.linalg
 from rsqp._arrays import Mask, Vector, clip, largest
 from rsqp._matrices import is_dense
 from rsqp.backends.kkt import System
-from rsqp.backends.program import Program, Solution, never_raising
+from rsqp.backends.program import never_raising, Program, Solution
 
 
 @never_raising
@@ -53,9 +53,7 @@ class _SparseFace:
         self.program, self.system = program, System(program.hessian, program.matrix)
         self.transposed = program.matrix.T
         # Where dependent rows leave the multipliers open, they stay near the guess.
-        self.guess = (
-            np.zeros(program.matrix.shape[0]) if guess is None else guess[len(program.gradient) :]
-        )
+        self.guess = np.zeros(program.matrix.shape[0]) if guess is None else guess[len(program.gradient) :]
 
     def choose(self, active: Mask, targets: Vector) -> bool:
         program, size = self.program, len(self.program.gradient)

@@ -86,9 +86,7 @@ class System:
         self._entries[pattern.places] = stored.take(pattern.source)
         self._correction = self._weights = self._pivots
 
-    def factorise(
-        self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0
-    ) -> bool:
+    def factorise(self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0) -> bool:
         """Factorise over the variables and rows that are ``kept``; False if that fails."""
         pattern, size = self._pattern, self._size
         data, pivots = self._entries.copy(), self._pivots.copy()
@@ -100,17 +98,13 @@ class System:
         pivots[:size] += shift * kept[:size]
         pivots[size:] -= softness * kept[size:]
         self._weights = np.repeat([1.0, curvature], [size, len(kept) - size])
-        added = np.repeat(
-            [_ON_VARIABLES * curvature, -_ON_ROWS / curvature], [size, len(kept) - size]
-        )
+        added = np.repeat([_ON_VARIABLES * curvature, -_ON_ROWS / curvature], [size, len(kept) - size])
         pivots += ~kept * np.sign(added)
         data[pattern.pivots] = pivots + added
         self._correction = pivots + 2 * added
         return pattern.factorise(data)
 
-    def is_convex(
-        self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0
-    ) -> bool:
+    def is_convex(self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0) -> bool:
         """Whether the inertia says that H is positive definite where the rows let x move."""
         if not self.factorise(kept, shift, softness):
             return False

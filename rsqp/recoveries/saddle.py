@@ -89,12 +89,14 @@ class LeaveSaddle:
 
 def _needs_no_probe(state: State) -> bool:
     """Whether there is no objective, or H is exact and convex, or x has no room to move."""
-    if not (state.objective or any(f for f, _ in state.trail.merits)):
+    if not (
+        state.objective or largest(state.model.gradient) or any(f for f, _ in state.trail.merits)
+    ):
         return True
     if getattr(state.hessian.matrix, "natural", False):
         return True
     held = np.count_nonzero(state.multipliers.rows) + np.count_nonzero(state.multipliers.bounds)
-    return held >= len(state.x)  # a vertex
+    return bool(held >= len(state.x))  # a vertex
 
 
 def _projector(jacobian: Matrix, active: Mask, free: Mask) -> Callable[[Vector], Vector]:

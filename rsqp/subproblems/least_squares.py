@@ -69,7 +69,8 @@ def damped_step(
     least = (1e-15 if fit.trusted else 1e-26) * largest(values) + 1e-200
     if request.optional:  # a correction keeps the damping, and so the step's progress
         least, reach = max(least, fit.damping), 2 * radius
-    step[free], damping = _within(reach, values, pull, vectors / units[:, None], least)
+    found, damping = _within(reach, values, pull, vectors / units[:, None], least)
+    step[free] = found
     fit = attrs.evolve(fit, damping=damping)
 
     reached = model.values + model.jacobian.dot(step)
