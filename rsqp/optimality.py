@@ -49,8 +49,8 @@ def slackness(state: State, rows: Vector) -> Vector:
     """Each multiplier times the distance to its limit, in the units of f."""
     model = state.model
     gaps = np.where(rows > 0, model.upper - model.values, model.values - model.lower)
-    if model.sparse:  # a fine mesh has huge multipliers, and feasibility has a test of its own
-        gaps = np.maximum(gaps, 0.0)
+    if model.sparse:  # a fine mesh has huge multipliers, and its rows are met no closer than this
+        gaps = np.where(np.abs(gaps) > 1e-10, gaps, 0.0)
     return np.asarray(np.where(rows, gaps, 0.0) * np.abs(rows) / state.frame.scaling.objective)
 
 

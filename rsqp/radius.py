@@ -74,7 +74,7 @@ class Adaptive:
     largest: float = attrs.field(default=1e20, validator=between(1))
 
     def start(self, model: Linearisation, /) -> Radii:
-        return self._radii(self.initial or (1e3 if model.sparse else 10.0))
+        return self._radii(self.initial or (1e4 if model.sparse else 10.0))
 
     def update(self, last: Radii, trial: Trial, /) -> Radii:
         if trial.sparse and not trial.relaxed and 0.005 < trial.length < 0.9:

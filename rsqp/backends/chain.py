@@ -63,15 +63,15 @@ def _sparse(
     if quick or _is_usable(program, answer):
         return
     force = 0.0
-    for _ in range(2):
-        if (answer := solve_piqp(program, force)) is None:
+    for share in (0.0, 0.01, 1.0):
+        if (answer := solve_piqp(program, share * force)) is None:
             break
         yield (polished := solve_active_set(program, answer.multipliers, rounds=3))
         yield answer
         if error(program, answer) < 1e-7 or _is_usable(program, polished):
             return
-        # It converges slowly unless the multipliers are about 1, and now their size is known.
-        if (force := largest(answer.multipliers)) < 100 * largest(program.gradient):
+        # It converges slowly if the multipliers are large, and now their size is known.
+        if (force := largest(answer.multipliers)) < 1e3 * largest(program.gradient):
             break
     if feasible and not _is_usable(program, answer):
         yield from _by_clarabel(program)

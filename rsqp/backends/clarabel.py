@@ -5,7 +5,8 @@ import scipy.sparse
 
 from rsqp._arrays import Matrix, Vector, largest
 from rsqp._clarabel import solve_cones
-from rsqp._matrices import diagonal, entries, is_dense, stacked, to_path
+from rsqp._matrices import diagonal, entries, is_dense, plus_diagonal, stacked, to_path
+from rsqp.backends.kkt import System
 from rsqp.backends.program import (
     Program,
     Solution,
@@ -42,7 +43,7 @@ def solve_clarabel(program: Program, length: float = 1.0) -> Solution | None:
         cones += program.cones.cones
 
     scale = largest(whole.gradient) or length * largest(entries(whole.hessian)) or 1.0
-    upper_half = scipy.sparse.triu(whole.hessian) if sparse else np.triu(whole.hessian)
+    upper_half = scipy.sparse.triu(_convex(whole.hessian)) if sparse else np.triu(whole.hessian)
     answer = solve_cones(
         upper_half * (length / scale),
         whole.gradient / scale,
@@ -60,3 +61,13 @@ def solve_clarabel(program: Program, length: float = 1.0) -> Solution | None:
     multipliers[below] -= duals[2]
     found = restricted(Solution(length * answer[0], multipliers), *program.matrix.shape[::-1])
     return from_interior(program, found.x, found.multipliers)
+
+
+def _convex(hessian: Matrix) -> Matrix:
+    """Clarabel needs convexity in every direction, not only in those that the equalities allow."""
+    size, centres = hessian.shape[0], hessian.diagonal()
+    lack = np.maximum(abs(hessian) @ np.ones(size) - np.abs(centres) - centres, 0.0)
+    no_rows = scipy.sparse.csr_array((0, size))
+    if not lack.any() or System(hessian, no_rows).is_convex(np.ones(size, dtype=bool)):
+        return hessian
+    return plus_diagonal(hessian, lack)

@@ -37,23 +37,27 @@ class _Pattern:
         self.upper = scipy.sparse.csc_matrix(parts, shape=(order, order))
         self.lower = self.upper.T  # shares its entries
         self.factors: Any = None
+        self.positive: int | None = None
 
     def factorise(self, data: Vector) -> bool:
+        """Factorise, and count the positive pivots; False if one is zero or not finite."""
         import qdldl
 
-        if self.factors is not None and np.array_equal(data, self.upper.data):
+        if self.positive is not None and np.array_equal(data, self.upper.data):
             return True
-        self.upper.data[:] = data
-        factors, self.factors = self.factors, None
+        self.upper.data[:], self.positive = data, None
         try:
-            if factors is None:
-                factors = qdldl.Solver(self.upper, upper=True)
+            if self.factors is None:
+                self.factors = qdldl.Solver(self.upper, upper=True)
             else:
-                factors.update(self.upper, upper=True)
-        except (ValueError, RuntimeError):  # a zero pivot
+                self.factors.update(self.upper, upper=True)
+        except (ValueError, RuntimeError):
             return False
-        self.factors = factors
-        return True
+        pivots = self.factors.factors()[1]
+        # At a zero pivot an update stops in silence, and leaves the rest of the old factors.
+        if pivots.all() and largest(pivots) < np.inf:
+            self.positive = int(np.count_nonzero(pivots > 0))
+        return self.positive is not None
 
 
 def _key(hessian: Matrix, matrix: Matrix) -> tuple[Any, ...]:
@@ -93,23 +97,23 @@ class System:
         if not kept.all():
             data *= kept.take(pattern.upper.indices) & kept.repeat(pattern.heights)
             pivots *= kept
-        curvature = np.abs(pivots[:size]).sum() + 2 * np.abs(data[: pattern.pivots[size - 1]]).sum()
-        curvature = max(curvature / size, 1e-4)
-        pivots[:size] += shift * kept[:size]
-        pivots[size:] -= softness * kept[size:]
-        self._weights = np.repeat([1.0, curvature], [size, len(kept) - size])
-        added = np.repeat([_ON_VARIABLES * curvature, -_ON_ROWS / curvature], [size, len(kept) - size])
-        pivots += ~kept * np.sign(added)
-        data[pattern.pivots] = pivots + added
-        self._correction = pivots + 2 * added
-        return pattern.factorise(data)
+        above = np.abs(data[: pattern.pivots[size - 1]]).sum()
+        curvature = max((np.abs(pivots[:size]).sum() + 2 * above) / size, 1e-4)  # a mean row of H
+        pivots[:size] += np.where(kept[:size], shift, 1.0)
+        pivots[size:] -= np.where(kept[size:], softness, 1.0)
+        counts = size, len(kept) - size
+        self._weights = np.repeat([1.0, curvature], counts)
+        added = np.repeat([_ON_VARIABLES * curvature, -_ON_ROWS / curvature], counts)
+        for _ in range(2):  # dependent rows can cancel a pivot exactly, regularisation and all
+            data[pattern.pivots], self._correction = pivots + added, pivots + 2 * added
+            if pattern.factorise(data):
+                return True
+            added *= 1e4
+        return False
 
     def is_convex(self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0) -> bool:
         """Whether the inertia says that H is positive definite where the rows let x move."""
-        if not self.factorise(kept, shift, softness):
-            return False
-        pivots = self._pattern.factors.factors()[1]
-        return bool(np.count_nonzero(pivots > 0) == self._size and pivots.all())
+        return self.factorise(kept, shift, softness) and self._pattern.positive == self._size
 
     def solve(self, right: Vector) -> Vector:
         """A solution of the regularised system."""

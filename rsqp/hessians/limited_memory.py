@@ -44,7 +44,7 @@ class LimitedMemory:
             share = (1 - _DAMPING) * bend / (bend - rise)
             change, rise = read_only(share * change + (1 - share) * push), _DAMPING * bend
         pairs = (*last.memory, (step, change))[-self.pairs :]
-        level = min(max(rise / float(step @ step), self.lowest), self.highest)
+        level = min(max(float(np.sqrt(change @ change / (step @ step))), self.lowest), self.highest)
         vectors, values = _spectrum(level, pairs)
         limits = max(self.lowest, level / _SPREAD), min(self.highest, level * _SPREAD)
         weights = np.clip(values, *limits) - level

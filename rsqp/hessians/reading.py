@@ -12,9 +12,10 @@ from rsqp.hessians.pattern import Plan, Product, find_plan, read
 from rsqp.hessians.protocol import Site
 from rsqp.model import Linearisation
 
-_STEP = 2.0**-22  # of a difference of gradients, in scaled units
+_STEP = 2.0**-25  # of a difference of gradients, in scaled units
 _ASIDE = 1e-2  # how far from x the pattern is sought, since entries may vanish at x by accident
-_SEARCHES = 4  # for the pattern, from one start
+_SEARCHES = 6  # for the pattern, from one start
+_SUSPECT, _USELESS = 1e-3, 0.3  # relative errors of an estimate
 
 
 class UnreadableError(Exception):
@@ -23,11 +24,17 @@ class UnreadableError(Exception):
 
 @attrs.frozen(eq=False)
 class Reading:
-    """The last matrix that was read, its plan, and how often the pattern has been sought."""
+    """The last matrix that was read, and how.
+
+    Attributes:
+        searches: How often the pattern has been sought.
+        tolerance: The error beyond which it is sought again.
+    """
 
     plan: Plan
     matrix: Matrix
     searches: int
+    tolerance: float
 
 
 class Reader:
@@ -54,19 +61,26 @@ class Reader:
             sizes = with_entries(matrix, np.abs(matrix.data)) @ np.abs(probe)
             return np.abs(matrix @ probe - wanted) * (steps != 0), sizes
 
-        plan, searches = (last.plan, last.searches) if last else (self._search(None), 1)
-        if last is not None:
+        if last is None:
+            plan, searches, tolerance = self._search(None), 1, _SUSPECT
+        else:
             miss, sizes = misses(last.matrix)
             if np.all(miss <= 1e-6 * sizes + 1e-2 * noise):
                 return last.matrix
+            plan, searches, tolerance = last.plan, last.searches, last.tolerance
         while True:
             miss, sizes = misses(matrix := read(plan, product, steps))
-            if largest(miss) <= 1e-3 * largest(sizes) + noise:
-                self.last = Reading(plan, read_only(matrix), searches)
-                return matrix
-            if searches == _SEARCHES:
-                raise UnreadableError
-            plan, searches = self._search(plan), searches + 1
+            if not (error := (largest(miss) - noise) / (largest(sizes) + 1e-300)) <= tolerance:
+                if searches == _SEARCHES:
+                    raise UnreadableError
+                plan, searches = self._search(plan), searches + 1
+                if plan.pattern.nnz > matrix.nnz:
+                    continue
+                if not error < _USELESS:
+                    raise UnreadableError
+                tolerance = min(10 * error, _USELESS)  # the differences are at fault, not the plan
+            self.last = Reading(plan, read_only(matrix), searches, tolerance)
+            return matrix
 
     def _search(self, known: Plan | None) -> Plan:
         site = self._site
