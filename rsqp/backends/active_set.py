@@ -53,7 +53,9 @@ class _SparseFace:
         self.program, self.system = program, System(program.hessian, program.matrix)
         self.transposed = program.matrix.T
         # Where dependent rows leave the multipliers open, they stay near the guess.
-        self.guess = np.zeros(program.matrix.shape[0]) if guess is None else guess[len(program.gradient) :]
+        self.guess = (
+            np.zeros(program.matrix.shape[0]) if guess is None else guess[len(program.gradient) :]
+        )
 
     def choose(self, active: Mask, targets: Vector) -> bool:
         program, size = self.program, len(self.program.gradient)

@@ -90,7 +90,9 @@ class System:
         self._entries[pattern.places] = stored.take(pattern.source)
         self._correction = self._weights = self._pivots
 
-    def factorise(self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0) -> bool:
+    def factorise(
+        self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0
+    ) -> bool:
         """Factorise over the variables and rows that are ``kept``; False if that fails."""
         pattern, size = self._pattern, self._size
         data, pivots = self._entries.copy(), self._pivots.copy()
@@ -111,7 +113,9 @@ class System:
             added *= 1e4
         return False
 
-    def is_convex(self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0) -> bool:
+    def is_convex(
+        self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0
+    ) -> bool:
         """Whether the inertia says that H is positive definite where the rows let x move."""
         return self.factorise(kept, shift, softness) and self._pattern.positive == self._size
 

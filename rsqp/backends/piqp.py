@@ -46,7 +46,9 @@ def solve_piqp(program: Program, force: float = 0.0) -> Solution | None:
     solver = piqp.SparseSolver()
     for name, value in _SETTINGS.items():
         setattr(solver.settings, name, value)
-    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = max(1e-10 * slope / scale, 1e-13)
+    solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = max(
+        1e-10 * slope / scale, 1e-13
+    )
     solver.setup(
         scipy.sparse.csc_matrix(whole.hessian / scale),
         whole.gradient / scale,

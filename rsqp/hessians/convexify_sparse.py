@@ -54,7 +54,10 @@ def convexify_sparse(matrix: Matrix, site: Site, last: Convex | None) -> Convex:
         return Convex(matrix, active=active)
 
     weight = STIFFNESS * largest(matrix.data)
-    rows, bounds = on_row * weight / np.maximum(row_sizes(model.jacobian) ** 2, 1e-12), on_bound * weight
+    rows, bounds = (
+        on_row * weight / np.maximum(row_sizes(model.jacobian) ** 2, 1e-12),
+        on_bound * weight,
+    )
     kept, softness = np.append(free, equal | on_row), on_row / np.where(on_row, rows, 1.0)
     shift = _least(lambda share: system.is_convex(kept, bounds + share * lack, softness), before)
     if shift:

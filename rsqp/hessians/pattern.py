@@ -55,7 +55,9 @@ def find_plan(product: Product, steps: Vector, most: int, known: Plan | None) ->
         felt = np.zeros((_PARTS * (colours.max() + 1), size), dtype=bool)
         for group in np.unique(groups[movable & (groups >= 0)]):
             felt[group] = product(steps * (groups == group)) != 0
-        pairs, part = np.nonzero(felt[_PARTS * colours[blocks, None] + np.arange(_PARTS), rows[:, None]])
+        pairs, part = np.nonzero(
+            felt[_PARTS * colours[blocks, None] + np.arange(_PARTS), rows[:, None]]
+        )
         rows, blocks = rows[pairs], _PARTS * blocks[pairs] + part
     found = [(rows, blocks)]
     for column in np.flatnonzero(dense):

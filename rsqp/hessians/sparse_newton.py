@@ -34,7 +34,11 @@ class Newton:
 
 
 def newton(
-    hessian_at: Callable[[Vector], Matrix], site: Site, lowest: float, highest: float, last: Newton | None
+    hessian_at: Callable[[Vector], Matrix],
+    site: Site,
+    lowest: float,
+    highest: float,
+    last: Newton | None,
 ) -> Newton:
     """H from ``hessian_at``, which gives the Lagrangian's Hessian for the rows' multipliers."""
     size, slope = len(site.step), largest(site.model.gradient)
@@ -46,7 +50,10 @@ def newton(
     floor = 1e-11 * slope + 1e-15 * top if slope else 1e-6 * top or 1.0
     floor, damping = min(floor, limit) + lowest, 0.0
     if last is not None:  # the pattern only grows, so that its analysis is seldom repeated
-        matrix, damping = added(matrix, _zeros(last.convex.matrix)), min(_damping(site, last), limit)
+        matrix, damping = (
+            added(matrix, _zeros(last.convex.matrix)),
+            min(_damping(site, last), limit),
+        )
     matrix = plus_diagonal(matrix, np.full(size, floor + damping))
     convex = convexify_sparse(matrix, site, last.convex if last else None)
     natural = not (convex.shift or caution) and damping <= 1e-4 * top
