@@ -58,7 +58,7 @@ def solve_cones(
         ).solve()
     except BaseException as error:
         # A Rust panic is a BaseException, of a class that cannot be imported.
-        if type(error).__name__ == "PanicException":
+        if isinstance(error, RuntimeError) or type(error).__name__ == "PanicException":
             return None
         raise
     if str(solution.status) not in _HAS_ITERATE:

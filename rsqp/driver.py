@@ -15,7 +15,7 @@ from rsqp.problem import Problem, blocks_of
 from rsqp.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.summary import summarise
+from rsqp.summary import summarise, unless_misled
 
 _quiet_step = quietly(step)
 
@@ -81,8 +81,11 @@ def solve(
             if callback is not None and _asks_to_stop(callback, state, info):
                 outcome = Outcome.stopped
 
+    if outcome is Outcome.optimal:
+        state = unless_misled(problem, state)
+        outcome = state.outcome or outcome
     outcome, reported = _verdict(solver, outcome, state, best)
-    feasible = outcome is Outcome.optimal or not standing(solver, reported)[0]
+    feasible = outcome in (Outcome.optimal, Outcome.unbounded) or not standing(solver, reported)[0]
     result = summarise(problem, solver, outcome, reported, state, feasible)
     if display:
         print(describe(result), flush=True)

@@ -67,7 +67,9 @@ def is_stationary(state: State, rows: Vector, tolerance: float, stuck: bool, noi
     left, gradient = left * sizes, state.derivatives.gradient * sizes
     steepest, shrunk = largest(gradient), max(1.0, largest(frame.scaling.variables / sizes))
     # Where the gradient itself vanishes, the curvature or the value says what is small.
-    least = 1e-3 * min(1.0, frame.first_sizes.objective)
+    steps = state.trail.steps
+    settled = steps and largest(steps[-1]) * shrunk < 1e-3  # as at a minimum without curvature
+    least = 1e-3 * min(1.0, frame.first_sizes.objective) if settled else 0.0
     natural = max(steepest, state.trail.curvature / shrunk**2, 1e-2 * objective, least)
     unit = min(natural, max(1.0, 1e-2 * largest(state.derivatives.gradient)))
     slack = tolerance * max(unit, objective)

@@ -77,6 +77,8 @@ def measure(layout: Layout, point: Point, derivatives: Derivatives) -> Sizes:
     # A gradient may vanish by accident, and the value then says more.
     gaps = np.where((gaps < 1e19) & (gaps > 1e-12), gaps, 0.0)
     rows = np.where(slopes > 0, np.maximum(slopes, 0.03 * gaps), gaps)
+    far = (rows > 1e6 * slopes) & (slopes > 0) & (point.excess != 0)
+    rows[far] = 1e6 * slopes[far]  # a back end would overlook a flatter row, which has to be met
     objective = max(largest(derivatives.gradient * variables), 1e-8 * abs(point.objective))
     return Sizes(
         read_only(variables),

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from rsqp._arrays import clip, largest
-from rsqp._matrices import scaled
+from rsqp._matrices import row_sizes, scaled
 from rsqp._validation import between
 from rsqp.evaluation.first import variable_sizes
 from rsqp.norms import L2, LInf, Norm
@@ -89,22 +89,30 @@ class Tolerances:
                 return False
         if is_feasible(state, self.feasibility, loosely=True):
             return False
-        # A damped or short step proves nothing, so ask the plain first subproblem.
-        model, frame = state.model, state.frame
-        sizes = variable_sizes(state.x, frame.layout) / frame.scaling.variables
-        sized = attrs.evolve(
-            model,
-            jacobian=scaled(model.jacobian, np.ones(len(model.values)), sizes),
-            step_lower=model.step_lower / sizes,
-            step_upper=model.step_upper / sizes,
-        )
-        if type(progress.violation_norm) is L2:  # phi is smooth, and its gradient bounds Delta
-            slope = (model.values - clip(model.values, model.lower, model.upper)) @ sized.jacobian
-            room = np.where(slope < 0, sized.step_upper, -sized.step_lower)
-            if np.abs(slope) @ np.minimum(room, _NEARBY) <= _LITTLE * state.violation**2:
-                return True
-        best = least_violation(sized, progress.violation_norm, LInf(), _NEARBY, state.violation)
-        return best.violation_change >= -_LITTLE * state.violation
+        return _promises_little(state, progress.violation_norm)
+
+
+def _promises_little(state: State, norm: Norm) -> bool:
+    """Whether the plain first subproblem finds little to gain. A damped step proves nothing."""
+    model, frame, violation = state.model, state.frame, state.violation
+    excess = model.values - clip(model.values, model.lower, model.upper)
+    reach = _NEARBY * variable_sizes(state.x, frame.layout) / frame.scaling.variables
+    if frame.layout.linear.all():  # the model then holds at any distance
+        slope = largest(row_sizes(model.jacobian, reach)[excess != 0])
+        reach *= max(1.0, largest(excess) / (slope or np.inf))
+    model = attrs.evolve(
+        model,
+        jacobian=scaled(model.jacobian, np.ones(len(excess)), reach),
+        step_lower=model.step_lower / reach,
+        step_upper=model.step_upper / reach,
+    )
+    if type(norm) is L2:  # phi is smooth, and its gradient bounds Delta
+        slopes = excess @ model.jacobian
+        room = np.where(slopes < 0, model.step_upper, -model.step_lower)
+        if np.abs(slopes) @ np.minimum(room, 1.0) <= _LITTLE * violation**2:
+            return True
+    best = least_violation(model, norm, LInf(), 1.0, violation)
+    return best.violation_change >= -_LITTLE * violation
 
 
 def _plainly_unfinished(

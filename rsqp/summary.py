@@ -1,5 +1,7 @@
 """From the states of a run to its result."""
 
+import attrs
+
 from rsqp import messages
 from rsqp._arrays import largest
 from rsqp.conflict import find_conflict
@@ -52,6 +54,21 @@ def summarise(
         conflict=conflict,
         wrong_derivatives=wrong,
     )
+
+
+def unless_misled(problem: Problem, state: State) -> State:
+    """An optimal state, made a stalled one if a wrong derivative led it uphill to its own zero.
+
+    The derivatives are checked only if a recent feasible point was plainly better.
+    """
+    objective = state.objective * state.frame.scaling.objective
+    better = objective - 1e-4 * max(1.0, abs(objective))
+    if not any(f < better and phi <= 1e-12 for f, phi in state.trail.merits):
+        return state
+    oracle = Oracle(problem, state.frame.layout, state.frame.differences, state.counts)
+    wrong = wrong_first_derivatives(oracle, state.point, state.derivatives, 1)
+    outcome = Outcome.stalled if wrong else state.outcome
+    return attrs.evolve(state, outcome=outcome, counts=oracle.counts)
 
 
 def user_violation(norm: Norm, state: State) -> float:

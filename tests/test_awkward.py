@@ -245,3 +245,26 @@ def test_bounds_are_hard(exact, seed):
         options={"check_derivatives": True},
     )
     assert np.all((lower <= seen) & (seen <= upper))
+
+
+@pytest.mark.parametrize("upper", [0.0, np.inf])
+@pytest.mark.parametrize("total", [1e9, 1e14, 1e18])
+def test_a_far_linear_limit_is_never_called_infeasible(total, upper):
+    far = LinearConstraint([1, 1], total, total + upper)
+    result = rsqp.minimize(lambda x: x @ x, [0, 0], jac=lambda x: 2 * x, constraints=far)
+    if total < 1e15:
+        assert_allclose(result.x, total / 2, rtol=1e-6)
+    assert result.outcome == ("optimal" if total < 1e15 else "stalled")
+
+
+def test_a_cusp_between_a_row_and_a_bound_is_no_kkt_point():
+    problem = rsqp.Problem(
+        lambda x: x[0] + 2 * x[1] ** 3,
+        lambda x: [1, 6 * x[1] ** 2],
+        inequalities=lambda x: 1 - x @ x,
+        inequality_jacobian=lambda x: -2 * x,
+        lower=[-2, -1],
+    )
+    solver = rsqp.Solver(recoveries=())
+    result = rsqp.solve(problem, solver, [1.0, -1.0])
+    assert result.outcome == "fritz_john" or result.x[0] == -2

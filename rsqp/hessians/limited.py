@@ -78,7 +78,7 @@ def as_array(matrix: Any, model: Linearisation) -> Matrix:
 
 def within_limits(matrix: Matrix, lowest: float, highest: float) -> Matrix:
     """The symmetric part, with the size of each eigenvalue cut to the limits."""
-    if not all_finite(matrix):  # it says nothing, so any admissible H will do
+    if not all_finite(matrix.ravel()):  # it says nothing, so any admissible H will do
         return np.eye(len(matrix)) * min(max(1.0, lowest), highest)
     matrix = matrix / 2 + matrix.T / 2
     values, vectors = np.linalg.eigh(matrix)
