@@ -104,8 +104,7 @@ def _unseen(state: State, values: float, curvature: float, noisy: bool) -> Vecto
 def multiplier_size(state: State, rows: Vector) -> float:
     """The largest multiplier, with its row and the objective each measured in its own size."""
     frame = state.frame
-    gradient = largest(state.model.gradient)
-    if not gradient or (largest(rows) <= 1e3 * gradient and not frame.restarts):
+    if largest(rows) <= 1e3 * largest(state.model.gradient) and not frame.restarts:
         return 0.0
     slope, first = largest(state.derivatives.gradient * frame.sizes.variables), frame.first_sizes
     slopes = row_sizes(state.derivatives.jacobian, frame.sizes.variables)

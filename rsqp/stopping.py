@@ -67,6 +67,7 @@ class Tolerances:
         if direction is None and _has_run_away(state, self.feasibility):
             return Outcome.unbounded
         ease = _EASE if state.iteration >= _LONG and not stuck else 1.0
+        ease = min(ease, max(1.0, 1e-4 / self.optimality))
         optimality, feasibility = ease * self.optimality, ease * self.feasibility
         if not stuck and _plainly_unfinished(state, direction, optimality, feasibility):
             return None
@@ -124,12 +125,16 @@ def _plainly_unfinished(
         return meets_rows and largest(direction.step) > max(1e-4, 100 * optimality)
     if state.violation > 1e3 * feasibility:
         return True
+    if not (slope := largest(state.model.gradient)):
+        return False
     left = state.model.lagrangian_gradient(state.multipliers.rows) + state.multipliers.bounds
-    return largest(left) > 5 * optimality * max(1.0, largest(state.model.gradient))
+    return largest(left) > 5 * optimality * max(1.0, slope)
 
 
 def _when_feasible(progress: Progress, optimality: float) -> Outcome | None:
     state, direction, stuck = progress.state, progress.direction, progress.stuck
+    if not largest(state.model.gradient):
+        return Outcome.optimal  # with multipliers of zero
     rows = (direction or state).multipliers.rows
     if (size := multiplier_size(state, rows)) > _SUSPECT:
         near = stuck or (direction is not None and largest(direction.step) < 1e-4)

@@ -36,7 +36,8 @@ def summarise(
         message, counts = messages.stalled(problem, best, feasible, wrong), oracle.counts
     else:
         message = messages.other(problem, best, feasible, outcome)
-    multipliers, unbalanced = user_multipliers(best, best.multipliers.rows)
+    rows = best.multipliers.rows * bool(largest(best.model.gradient))  # else they only reflect H
+    multipliers, unbalanced = user_multipliers(best, rows)
     return Result(
         outcome=outcome,
         message=message,
@@ -47,7 +48,7 @@ def summarise(
         multipliers=multipliers.rows,
         bound_multipliers=multipliers.bounds,
         violation=violation,
-        kkt_residual=max(largest(unbalanced), largest(slackness(best, best.multipliers.rows))),
+        kkt_residual=max(largest(unbalanced), largest(slackness(best, rows))),
         iterations=last.iteration,
         counts=counts,
         state=last,

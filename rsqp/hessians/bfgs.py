@@ -23,15 +23,15 @@ class BFGS:
 
     Attributes:
         damping: The curvature along a step falls to no less than this share of what it was.
-        shrink: The update is slow to lower curvature that is too high, so all of H is scaled down
-            first, by at most this factor.
+        shrink: The update is slow to lower curvature that is too high, so after a full step all of
+            H is scaled down first, by at most this factor.
         rank_one: Whether to prefer the SR1 update where it is mild. It learns a quadratic in fewer
             steps, since it keeps what earlier ones showed.
         lowest, highest: Fixed limits on the eigenvalues.
     """
 
     damping: float = attrs.field(default=0.2, validator=between(0, 1))
-    shrink: float = attrs.field(default=0.3, validator=between(0.01, 1, closed=True))
+    shrink: float = attrs.field(default=0.4, validator=between(0.01, 1, closed=True))
     rank_one: bool = True
     lowest: float = attrs.field(default=1e-16, validator=between(0, 1))
     highest: float = attrs.field(default=1e20, validator=between(1))
@@ -56,7 +56,7 @@ class BFGS:
             miss = change - push
             if 1 / _MILD < 1 + miss.dot(dpotrs(factor, miss)[0]) / (rise - bend) < _MILD:
                 return self._checked(_plus(matrix, 1 / (rise - bend), miss), last, site)
-        if 0 < rise < bend:
+        if 0 < rise < bend and site.length >= 1:
             keep = max(rise / bend, self.shrink)
             matrix, push, bend = keep * matrix, keep * push, keep * bend
         if rise < self.damping * bend:

@@ -9,8 +9,8 @@ from rsqp._validation import check_number
 from rsqp.outcome import Outcome
 from rsqp.stopping import Progress, StoppingTest, Tolerances
 
-_TIGHTEST = 1e-11  # a tenth and a hundredth of this are all that rounding leaves room for
-_LOOSEST = 1e-2  # SLSQP's ftol has the units of f and may be huge, but ours are relative
+_TIGHTEST = 1e-11  # a hundredth of this is all that rounding leaves room for
+_LOOSEST = 1e-3  # SLSQP's ftol has the units of f and may be huge, but ours are relative
 
 
 @attrs.frozen
@@ -37,7 +37,7 @@ def stopping_for(tolerance: Any, name: str, own: StoppingTest) -> StoppingTest:
     if not isinstance(own, Tolerances):
         raise ValueError(f"{name} cannot be set: the solver has a stopping test of its own")
     tolerance = min(max(float(tolerance), _TIGHTEST), _LOOSEST)
-    aim = attrs.evolve(own, optimality=tolerance / 10, feasibility=tolerance / 100)
+    aim = attrs.evolve(own, optimality=tolerance, feasibility=tolerance / 100)
     if aim.optimality > 0.99 * own.optimality and aim.feasibility > 0.99 * own.feasibility:
         return aim
     enough = attrs.evolve(
