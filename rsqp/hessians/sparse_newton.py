@@ -81,7 +81,10 @@ def _next(hessian_at: Callable[[Vector], Matrix], site: Site, last: Newton) -> t
     # Q's multipliers also balance the shift and the damping. Fed back into H, they would
     # raise both in turn, so they are replaced when they fit worse than none at all.
     if site.relaxed or left @ left > gradient @ gradient:
-        rows = _fitted(site, last.convex.matrix)
+        # The fit may free an inequality that bent the step, whose curvature is then most needed.
+        kept = (model.lower < model.upper) * (not site.relaxed and not last.convex.shift)
+        fitted = _fitted(site, last.convex.matrix)
+        rows = fitted + site.length * kept * (rows - fitted)
     caution = last.caution * (_FADING if site.length == 1 else 1.0)
     if caution <= 1e-5 * largest(model.gradient):
         return hessian_at(rows), 0.0

@@ -14,6 +14,7 @@ from rsqp.backends.chain import solve_program
 from rsqp.model import Linearisation
 from rsqp.subproblems.first import steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request
+from rsqp.subproblems.sparse_damping import damping_for
 
 _LARGEST_TERM = 1e12  # the fixed limit on the secant term
 
@@ -45,7 +46,7 @@ def damped_step(
     radius = reach = request.radii.first
     excess = model.values - clip(model.values, model.lower, model.upper)
     if model.sparse:
-        damping = np.full(len(model.gradient), 1e-8 * min(1.0, largest(excess)) + 1e-14)
+        damping = np.full(len(model.gradient), damping_for(model, excess, radius))
         return _by_program(request, model, excess, diagonal(damping, True)), None
 
     fit = last if last and request.optional else _learn(model, excess, last, request.last_step)
