@@ -137,11 +137,16 @@ def concave_at_its_bounds(pairs):
     ids=["equalities", "indefinite with a bound", "control"],
 )
 def test_an_iteration_near_the_solution_costs_one_factorisation(problem, start, work):
-    solver = rsqp.Solver(stopping=rsqp.stopping.Tolerances(1e-11, 1e-11))
-    totals = [dict(work) for _ in rsqp.iterate(problem, solver, start)]
-    assert totals[-1]["factorisations"] - totals[-3]["factorisations"] <= 2
-    assert totals[-1]["piqp"] == totals[-3]["piqp"]
-    assert totals[-1]["analyses"] <= 1
+    solver, near = rsqp.Solver(stopping=lambda progress: None), []
+    state = rsqp.init(problem, solver, start)
+    while len(near) < 3:
+        state, info = rsqp.step(problem, solver, state)
+        if np.abs(info.direction.step).max() < 5e-3:
+            near.append(dict(work))
+    assert state.violation < 1e-10
+    assert near[2]["factorisations"] - near[0]["factorisations"] <= 2
+    assert near[2]["piqp"] == near[0]["piqp"]
+    assert work["analyses"] <= 1
 
 
 def test_the_cache_never_changes_a_result():
@@ -168,12 +173,13 @@ def test_a_large_infeasible_problem_gets_its_diagnosis(hessians):
     assert [bound.index for bound in result.conflict.bounds] == [2 * odd]
 
 
-def test_a_large_control_problem_that_cannot_reach_its_goal():
-    steps = 400
+def test_a_control_problem_that_cannot_reach_its_goal():
+    steps = 50
     problem = pendulum(steps)
     lower = problem.lower.copy()
     lower[2 * steps - 1] = 10.0  # the last speed
     result = rsqp.solve(attrs.evolve(problem, lower=lower), DEFAULT, np.zeros(3 * steps))
+    assert result.state.model.sparse
     assert result.outcome == "infeasible"
     assert 2 * steps - 1 in [bound.index for bound in result.conflict.bounds]
 

@@ -12,8 +12,7 @@ from rsqp.hessians.convexify_sparse import STIFFNESS, Convex, convexify_sparse
 from rsqp.hessians.protocol import Site
 from rsqp.model import Structured
 
-_CAUTION, _FADING = 0.1, 0.3  # of the gradient at the start; and the factor for each full step
-_UNDAMPING = 0.25  # the factor on the damping for each step
+_CAUTION = 0.1  # of the gradient at the start
 
 
 @attrs.frozen(eq=False)
@@ -85,7 +84,7 @@ def _next(hessian_at: Callable[[Vector], Matrix], site: Site, last: Newton) -> t
         kept = (model.lower < model.upper) * (not site.relaxed and not last.convex.shift)
         fitted = _fitted(site, last.convex.matrix)
         rows = fitted + site.length * kept * (rows - fitted)
-    caution = last.caution * (_FADING if site.length == 1 else 1.0)
+    caution = last.caution * (_fading(site) if site.length == 1 else 1.0)
     if caution <= 1e-5 * largest(model.gradient):
         return hessian_at(rows), 0.0
     return hessian_at(rows + caution * _open_sides(site, rows)), caution
@@ -108,11 +107,16 @@ def _damping(site: Site, last: Newton) -> float:
     """After a short step, about what would have made the whole step that short."""
     step, gradient = site.step, site.model.gradient
     if site.length >= 0.9 or site.relaxed or not (square := step @ step):
-        return _UNDAMPING * last.damping
+        return last.damping * _fading(site)
     bend = max(step @ (last.convex.matrix @ step), site.length * abs(gradient @ step)) / square
     wanted = last.damping + bend * min(1 / site.length - 1, 100)
     # More would not shorten the part of a step that the rows demand, and only stop the rest.
     return float(min(wanted, largest(gradient) / largest(step)))
+
+
+def _fading(site: Site) -> float:
+    """A factor that vanishes with the step, so that convergence stays quadratic."""
+    return min(0.25, 10 * largest(site.step))
 
 
 def _open_sides(site: Site, rows: Vector) -> Vector:
