@@ -95,8 +95,10 @@ def _needs_no_probe(state: State) -> bool:
         return True
     if getattr(state.hessian.matrix, "natural", False):
         return True
-    held = np.count_nonzero(state.multipliers.rows) + np.count_nonzero(state.multipliers.bounds)
-    return bool(held >= len(state.x))  # a vertex
+    model, multipliers = state.model, state.multipliers
+    held = multipliers.bounds * ((model.step_lower == 0) | (model.step_upper == 0))
+    count = np.count_nonzero(multipliers.rows) + np.count_nonzero(held)
+    return bool(count >= len(state.x) and largest(model.gradient))  # a vertex
 
 
 def _projector(jacobian: Matrix, active: Mask, free: Mask) -> Callable[[Vector], Vector]:
