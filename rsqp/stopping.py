@@ -19,7 +19,7 @@ from rsqp.subproblems.first import least_violation
 __all__ = ["Progress", "StoppingTest", "Tolerances"]
 
 _UNBOUNDED = 1e20  # times the size at the start
-_SUSPECT, _NO_MULTIPLIERS = 1e4, 1e8  # a multiplier that must settle, and one with no bound
+_SUSPECT, _NO_MULTIPLIERS = 1e4, 1e7  # a multiplier that must settle, and one with no bound
 _LONG, _EASE = 100, 50.0  # so long a run converges slowly, and the last digits cost too much
 _NEARBY, _LITTLE = 1e-2, 1e-3  # an infeasible point: no step of 1% promises 0.1% less violation
 
