@@ -46,10 +46,13 @@ def advance(
             bend = min(bend, float(6 * (slope.dot(taken) - rise)) - 2 * bend)  # that of a cubic
         curvature = max(bend, 0.0) / square / frame.scaling.objective
     merits = state.objective * frame.scaling.objective, state.violation
+    idle = (
+        size < 1e-7 if length == 0 else abs(gain) <= line.noise or (length < 0.9 and size <= 2e-8)
+    )
     trail = Trail(
         (*trail.steps[1 - REMEMBERED :], taken),
         (*trail.merits[1 - REMEMBERED :], merits),
-        trail.idle + 1 if abs(gain) <= line.noise and (length or size < 1e-7) else 0,
+        trail.idle + 1 if idle else 0,
         curvature,
     )
     return State(

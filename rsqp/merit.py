@@ -122,8 +122,10 @@ class Path:
             x[step <= model.step_lower] = -np.inf  # a step to a bound must land on it exactly
             x[step >= model.step_upper] = np.inf
         x = clip(x, frame.layout.lower, frame.layout.upper)
-        if abs(key) < 1:  # and a shorter one must not
-            np.copyto(x, self._state.x, where=(x == frame.layout.lower) | (x == frame.layout.upper))
+        if abs(key) < 1:  # and a shorter one must not, nor creep up to it until x underflows
+            lands = (x == frame.layout.lower) | (x == frame.layout.upper)
+            creeps = np.where(step < 0, -model.step_lower, model.step_upper) < 1e-14
+            np.copyto(x, self._state.x, where=lands | creeps)
         point = self._oracle.point(x)
         if point is None:
             self._seen[key] = None, math.inf, math.inf
