@@ -89,7 +89,9 @@ def test_the_choice_of_path(pairs, form, forced, sparse):
 def test_dense_rows_and_columns_make_nothing_dense(hessians, solver, monkeypatch):
     size, factors = 8000, []
     problem, original = hub(size, hessians), qdldl.Solver
-    monkeypatch.setattr(qdldl, "Solver", lambda *a, **k: factors.append(original(*a, **k)) or factors[-1])
+    monkeypatch.setattr(
+        qdldl, "Solver", lambda *a, **k: factors.append(original(*a, **k)) or factors[-1]
+    )
     tracemalloc.start()
     try:
         result = rsqp.solve(problem, solver, np.zeros(size))
@@ -166,7 +168,9 @@ def test_a_large_infeasible_problem_gets_its_diagnosis(hessians):
     start, _ = on_circles(pairs)
     lower = np.full(2 * pairs, -np.inf)
     lower[2 * odd] = 2.0
-    result = rsqp.solve(attrs.evolve(circles(pairs, hessians=hessians), lower=lower), DEFAULT, start)
+    result = rsqp.solve(
+        attrs.evolve(circles(pairs, hessians=hessians), lower=lower), DEFAULT, start
+    )
     assert result.outcome == "infeasible"
     assert result.violation == approx(3, rel=1e-3)
     assert [row.index for row in result.conflict.rows] == [odd]

@@ -37,7 +37,9 @@ def test_the_multipliers_the_active_set_and_the_scaling_carry_over(solved):
     assert np.array_equal(new.multipliers.bounds, old.multipliers.bounds)
     assert np.count_nonzero(new.multipliers.bounds) > 0
     assert new.frame.scaling is old.frame.scaling
-    assert not np.array_equal(rsqp.init(changed, solver, result.x).model.gradient, new.model.gradient)
+    assert not np.array_equal(
+        rsqp.init(changed, solver, result.x).model.gradient, new.model.gradient
+    )
 
 
 def test_an_approximation_carries_over_and_an_exact_hessian_is_taken_anew(solved):

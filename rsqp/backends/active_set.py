@@ -10,7 +10,7 @@ import scipy.linalg
 from rsqp._arrays import Mask, Vector, clip, largest
 from rsqp._matrices import is_dense
 from rsqp.backends.kkt import System
-from rsqp.backends.program import never_raising, Program, Solution
+from rsqp.backends.program import Program, Solution, never_raising
 
 
 @never_raising

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from rsqp._arrays import Vector, largest
+from rsqp._arrays import Vector, clip, largest
 from rsqp._matrices import is_dense
 from rsqp.backends.active_set import solve_active_set
 from rsqp.backends.clarabel import solve_clarabel
@@ -12,6 +12,7 @@ from rsqp.backends.program import Program, Solution, error
 
 _ACCURATE = 1e-8
 _USABLE = 1e-5
+_ROUGH = 1e-3
 
 
 def solve_program(
@@ -36,7 +37,7 @@ def solve_program(
             best, least = first, found
         answers = _after_daqp(program, first, feasible, quick)
     else:
-        answers = _sparse(program, guess, feasible, quick)
+        return _sparse(program, guess, feasible, quick)
     for answer in answers:
         if answer is not None and (found := error(program, answer)) < least:
             if found <= _ACCURATE:
@@ -56,29 +57,37 @@ def _after_daqp(
         yield from _by_clarabel(program)
 
 
-def _sparse(
-    program: Program, guess: Vector | None, feasible: bool, quick: bool
-) -> Iterator[Solution | None]:
-    yield (answer := solve_active_set(program, guess, rounds=2 if quick else 12))
-    if quick or _is_usable(program, answer):
-        return
-    force = 0.0
-    for share in (0.0, 0.01, 1.0):
-        if (answer := solve_piqp(program, share * force)) is None:
-            break
-        yield (polished := solve_active_set(program, answer.multipliers, rounds=3))
-        yield answer
-        if error(program, answer) < 1e-7 or _is_usable(program, polished):
-            return
-        # It converges slowly if the multipliers are large, and now their size is known.
-        if (force := largest(answer.multipliers)) < 1e3 * largest(program.gradient):
-            break
-    if feasible and not _is_usable(program, answer):
-        yield from _by_clarabel(program)
+def _sparse(program: Program, guess: Vector | None, feasible: bool, quick: bool) -> Solution | None:
+    tried: list[tuple[float, Solution]] = []
+
+    def passes(answer: Solution | None, tolerance: float) -> bool:
+        if answer is None or not (found := error(program, answer)) < _ROUGH:
+            return False
+        # A rough step that meets the rows serves better than the news that they conflict.
+        if found < _USABLE or (not feasible and _meets_rows(program, answer)):
+            tried.append((found, answer))
+        return found < tolerance
+
+    if not (passes(solve_active_set(program, guess, rounds=2 if quick else 12), _USABLE) or quick):
+        force, slope = 0.0, largest(program.gradient) or 1.0
+        for share in (0.0, 0.01, 1.0):
+            if (answer := solve_piqp(program, share * force)) is None:
+                break
+            polished = solve_active_set(program, answer.multipliers, rounds=3)
+            if passes(polished, _ACCURATE) or passes(answer, 10 * _ACCURATE):
+                break
+            # It converges slowly if the multipliers are large, and now their size is known.
+            if (force := largest(answer.multipliers)) < 1e3 * slope:
+                break
+        if feasible and not tried:
+            any(passes(answer, _ACCURATE) for answer in _by_clarabel(program))
+    return min(tried, key=lambda pair: pair[0])[1] if tried else None
 
 
-def _is_usable(program: Program, answer: Solution | None) -> bool:
-    return answer is not None and error(program, answer) < _USABLE
+def _meets_rows(program: Program, answer: Solution) -> bool:
+    size, rows = len(answer.x), program.matrix @ answer.x
+    breach = rows - clip(rows, program.lower[size:], program.upper[size:])
+    return largest(breach) <= _ACCURATE * largest(answer.x)
 
 
 def _by_clarabel(program: Program) -> Iterator[Solution | None]:

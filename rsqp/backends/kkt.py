@@ -10,7 +10,7 @@ from rsqp._arrays import Mask, Matrix, Vector, largest
 from rsqp._matrices import row_of_entries
 
 # These let a fixed pivot order work, and refinement removes their effect. Both are relative to H.
-_ON_VARIABLES, _ON_ROWS = 1e-10, 1e-11
+_ON_VARIABLES, _ON_ROWS = 1e-10, (1e-11, 1e-9)
 _KRYLOV = 12  # the most vectors
 _KEPT = 3  # patterns a thread: Q, the first subproblem, and a spare
 _cache = threading.local()
@@ -89,6 +89,9 @@ class System:
         stored = np.concatenate([hessian.data, matrix.data])
         self._entries[pattern.places] = stored.take(pattern.source)
         self._correction = self._weights = self._pivots
+        self._boost = 1.0
+        # Dependent rows want much, but it must stay below a mesh's least singular value, squared.
+        self._on_rows = min(max(1e-2 / order**2, _ON_ROWS[0]), _ON_ROWS[1])
 
     def factorise(
         self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0
@@ -105,13 +108,15 @@ class System:
         pivots[size:] -= np.where(kept[size:], softness, 1.0)
         counts = size, len(kept) - size
         self._weights = np.repeat([1.0, curvature], counts)
-        added = np.repeat([_ON_VARIABLES * curvature, -_ON_ROWS / curvature], counts)
-        for _ in range(2):  # dependent rows can cancel a pivot exactly, regularisation and all
+        least = np.repeat([_ON_VARIABLES * curvature, -self._on_rows / curvature], counts)
+        while True:
+            added = self._boost * least
             data[pattern.pivots], self._correction = pivots + added, pivots + 2 * added
             if pattern.factorise(data):
                 return True
-            added *= 1e4
-        return False
+            if self._boost > 1:
+                return False
+            self._boost = 1e4  # dependent rows can cancel a pivot, regularisation and all
 
     def is_convex(
         self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0

@@ -62,7 +62,9 @@ def test_dependent_rows_keep_the_multipliers_of_the_guess():
     """The least multipliers that balance the gradient would have a wrong sign."""
     matrix = sp.csr_array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
     upper = np.array([np.inf, np.inf, 0, 0, 0])
-    program = Program(sp.eye_array(2, format="csr"), -np.array([9.0, 1.0]), matrix, -upper - 9, upper)
+    program = Program(
+        sp.eye_array(2, format="csr"), -np.array([9.0, 1.0]), matrix, -upper - 9, upper
+    )
     answer = solve_active_set(program, np.array([0, 0, 8.5, 0.5, 0.5]), rounds=1)
     assert answer.x == approx(0, abs=1e-12)
     assert error(program, answer) < 1e-12
@@ -72,10 +74,14 @@ def test_second_differences_on_a_fine_mesh():
     """The nearest convex function to a concave one is a line, and the multipliers are huge."""
     size = 1000
     points = np.linspace(-1, 1, size)
-    matrix = sp.csr_array(sp.diags_array([1.0, -2.0, 1.0], offsets=range(3), shape=(size - 2, size)))
+    matrix = sp.csr_array(
+        sp.diags_array([1.0, -2.0, 1.0], offsets=range(3), shape=(size - 2, size))
+    )
     lower = np.append(np.full(size, -10.0), np.zeros(size - 2))
     upper = np.append(np.full(size, 10.0), np.full(size - 2, np.inf))
-    answer = chain.solve_program(Program(sp.eye_array(size, format="csr"), points**2, matrix, lower, upper))
+    answer = chain.solve_program(
+        Program(sp.eye_array(size, format="csr"), points**2, matrix, lower, upper)
+    )
     assert answer.x == approx(-np.mean(points**2), abs=1e-4)
 
 

@@ -144,7 +144,9 @@ def test_limited_memory_takes_over_from_noisy_gradients():
     def gradient(x):
         return 2 * (x - 1) + 1e-7 * np.sin(1e12 * x)
 
-    result = rsqp.solve(rsqp.Problem(lambda x: np.sum((x - 1) ** 2), gradient), SPARSE, np.zeros(50))
+    result = rsqp.solve(
+        rsqp.Problem(lambda x: np.sum((x - 1) ** 2), gradient), SPARSE, np.zeros(50)
+    )
     assert uses_limited_memory(result)
     assert result.x == approx(1, abs=1e-5)
 
