@@ -33,7 +33,7 @@ def solve_active_set(program: Program, guess: Vector | None, rounds: int) -> Sol
             above, below = values > upper + slack, values < lower - slack
             entering = (above | below) & (sides == 0)
             leaving = (multipliers * sides < -1e-12 * largest(program.gradient)) & ~equal
-            if changes := np.count_nonzero(entering) + np.count_nonzero(leaving):
+            if changes := int(np.count_nonzero(entering | leaving)):
                 break
         else:
             multipliers[(multipliers * sides < 0) & ~equal] = 0.0

@@ -47,7 +47,7 @@ def find_plan(product: Product, steps: Vector, most: int, known: Plan | None) ->
     while width > 1 and len(rows):
         dense[_set_apart(np.bincount(rows, minlength=size), most)] = True
         rows, blocks = rows[~dense[rows]], blocks[~dense[rows]]
-        if (colours := _colours(rows, blocks, size, most - np.count_nonzero(dense))) is None:
+        if (colours := _colours(rows, blocks, size, most - int(dense.sum()))) is None:
             return None
         width //= _PARTS
         parts = np.arange(size) // width

@@ -46,8 +46,8 @@ def damped_step(
     radius = reach = request.radii.first
     excess = model.values - clip(model.values, model.lower, model.upper)
     if model.sparse:
-        damping = np.full(len(model.gradient), damping_for(model, excess, radius))
-        return _by_program(request, model, excess, diagonal(damping, True)), None
+        levels = np.full(len(model.gradient), damping_for(model, excess, radius))
+        return _by_program(request, model, excess, diagonal(levels, True)), None
 
     fit = last if last and request.optional else _learn(model, excess, last, request.last_step)
     rows, slope = (excess != 0) | (model.lower == model.upper), excess.dot(model.jacobian)
