@@ -30,7 +30,8 @@ def read_only(array: _Array) -> _Array:
 
 def locked_vector(vector: Vector) -> Vector:
     """`read_only` with a signature that type checkers accept as an attrs converter."""
-    return read_only(vector)
+    vector.setflags(write=False)
+    return vector
 
 
 def largest(v: Vector) -> float:

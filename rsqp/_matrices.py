@@ -22,12 +22,12 @@ def check_fits(rows: int, columns: int, what: str, way_out: str) -> None:
 
 
 def is_dense(matrix: Matrix) -> bool:
-    return isinstance(matrix, np.ndarray)
+    return type(matrix) is np.ndarray
 
 
 def entries(matrix: Matrix) -> Vector:
     """The stored entries, as a vector."""
-    stored: Vector = matrix.ravel() if is_dense(matrix) else matrix.data
+    stored: Vector = matrix.ravel() if type(matrix) is np.ndarray else matrix.data
     return stored
 
 

@@ -30,7 +30,7 @@ class Linearisation:
 
     @property
     def sparse(self) -> bool:
-        return not isinstance(self.jacobian, np.ndarray)
+        return type(self.jacobian) is not np.ndarray
 
     def lagrangian_gradient(self, multipliers: Vector) -> Vector:
         """The gradient of ``f + multipliers @ rows``."""

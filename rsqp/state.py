@@ -49,7 +49,7 @@ class Trail:
     Attributes:
         steps: The last scaled steps, oldest first.
         merits: The scaled f and phi at the points where they began.
-        idle: How many steps in a row have changed P by no more than rounding, or were cut though tiny.
+        idle: How many steps in a row changed P only by rounding, or were cut though tiny.
         curvature: The Lagrangian's along the last sizeable scaled step, in the units of f.
     """
 

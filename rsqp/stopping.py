@@ -66,9 +66,10 @@ class Tolerances:
         state, direction, stuck = progress.state, progress.direction, progress.stuck
         if direction is None and _has_run_away(state, self.feasibility):
             return Outcome.unbounded
-        ease = _EASE if state.iteration >= _LONG and not stuck else 1.0
-        ease = min(ease, max(1.0, 1e-4 / self.optimality))
-        optimality, feasibility = ease * self.optimality, ease * self.feasibility
+        optimality, feasibility = self.optimality, self.feasibility
+        if state.iteration >= _LONG and not stuck:
+            ease = min(_EASE, max(1.0, 1e-4 / optimality))
+            optimality, feasibility = ease * optimality, ease * feasibility
         if not stuck and _plainly_unfinished(state, direction, optimality, feasibility):
             return None
         if is_feasible(state, feasibility, loosely=stuck):
@@ -148,7 +149,7 @@ def _when_feasible(progress: Progress, optimality: float) -> Outcome | None:
 
 
 def _has_run_away(state: State, feasibility: float) -> bool:
-    if state.objective >= 0 or state.iteration % 5:
+    if state.iteration % 5 or state.objective >= 0:
         return False
     first = state.frame.first_sizes
     far = state.objective < -_UNBOUNDED * max(first.objective, 1.0) or (

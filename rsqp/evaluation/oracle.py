@@ -223,8 +223,10 @@ def make_point(layout: Layout, x: Vector, objective: float, rows: Vector) -> Poi
 
 def needs_differences(problem: Problem) -> bool:
     """Whether some first derivative is estimated."""
-    blocks = blocks_of(problem).values()
-    return problem.gradient is None or any(block.jacobian is None for block in blocks)
+    for block in blocks_of(problem).values():
+        if block.jacobian is None:
+            return True
+    return problem.gradient is None
 
 
 def has_hessians(problem: Problem) -> bool:

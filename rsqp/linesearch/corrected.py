@@ -20,7 +20,7 @@ class Corrected:
         return self.search.decrease
 
     def __call__(self, line: Line, /) -> Stride | None:
-        target = line.target(1.0, self.decrease)
+        target = line.target(1.0, self.search.decrease)
         if line.shortest <= 1 and line.merit(1.0) > target:
             if line.corrected(target) <= target:
                 return Stride(1.0, corrected=True)

@@ -22,7 +22,7 @@ class NonMonotone:
         return self.search.decrease
 
     def __call__(self, line: Line, /) -> Stride | None:
-        if line.shortest > 1 or line.accepts(1.0, self.decrease):
+        if line.shortest > 1 or line.merit(1.0) <= line.target(1.0, self.search.decrease):
             return self.search(line)
         reference = max((line.reference, *line.history[-self.memory :]))
         return self.search(attrs.evolve(line, reference=reference))
