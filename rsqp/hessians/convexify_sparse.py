@@ -11,7 +11,7 @@ from rsqp.backends.kkt import System
 from rsqp.hessians.protocol import Site
 from rsqp.model import Multipliers
 
-STIFFNESS = 1e4  # a multiple of the matrix's largest entry
+STIFFNESS = 1e3  # a multiple of the matrix's largest entry
 _MARGIN = 1.1  # on a shift that is just enough
 _SETTLED = 1e-2  # a scaled step so short leaves H and J much as they were
 
