@@ -66,6 +66,8 @@ class Path:
             change = largest(direction.step * self._scaling.variables / (np.abs(state.x) + 1e-10))
         # While the linearised rows conflict, steps that raise P would only undo slow progress.
         earlier = state.trail.merits if direction.residual is None else ()
+        if state.model.sparse:  # no ball holds its steps, which a longer memory would let wander
+            earlier = earlier[-1:]
         # Once a row is missed at all, its rounding error enters phi.
         rounded = violation + min(1.0, 1e10 * violation)
         return Line(

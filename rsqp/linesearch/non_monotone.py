@@ -11,7 +11,8 @@ class NonMonotone:
     """Lets ``search`` measure its decrease from the worst of the last few iterates.
 
     Attributes:
-        memory: How many earlier iterates count. A run remembers ten at most.
+        memory: How many earlier iterates count. A run remembers ten at most, and on the sparse
+            path one.
     """
 
     search: LineSearch = attrs.field(validator=satisfies(LineSearch))
