@@ -21,7 +21,7 @@ runs = [plot.record(problem, rsqp.presets.default, start) for start in starts]
 for start, run in zip(starts, runs, strict=True):
     print(f"from {start}: {run.result.outcome} at x = {run.result.x.round(4)}")
 
-axes = plot.path(*runs, window=[(-2, 2), (-1.4, 1.6)], samples=160)
+axes = plot.path(*runs, window=[(-2.2, 2.2), (-1.8, 1.6)], samples=160)
 axes.set_aspect("equal")
 axes.figure.savefig("path.png", dpi=110)
 plot.progress(*runs).savefig("progress.png", dpi=80)
