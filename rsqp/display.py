@@ -3,10 +3,9 @@
 import textwrap
 
 from rsqp.norms import Norm
-from rsqp.optimality import kkt_residual
+from rsqp.optimality import kkt_residual, user_violation
 from rsqp.result import Result
 from rsqp.state import Info, State
-from rsqp.summary import user_violation
 
 HEADER = " iter  values        objective  violation        KKT     length    penalty"
 

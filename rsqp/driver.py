@@ -17,14 +17,12 @@ from rsqp.solver import Solver
 from rsqp.state import Info, State
 from rsqp.summary import summarise, unless_misled
 
-_quiet_step = quietly(step)
-
 
 def iterate(problem: Problem, solver: Solver, start: Any) -> Iterator[tuple[State, Info]]:
     """Each state after ``start``, which is a point or a state, until one has an outcome."""
-    state = start if isinstance(start, State) else quietly(init)(problem, solver, start)
+    state = start if isinstance(start, State) else init(problem, solver, start)
     while state.outcome is None:
-        state, info = _quiet_step(problem, solver, state)
+        state, info = step(problem, solver, state)
         yield state, info
 
 

@@ -4,8 +4,7 @@ import attrs
 
 from rsqp.beginning import frame_at, state_at, with_new_hessian
 from rsqp.evaluation.oracle import Oracle, needs_differences
-from rsqp.norms.distance import distance
-from rsqp.optimality import has_levelled, is_feasible
+from rsqp.optimality import has_levelled, is_feasible, user_violation
 from rsqp.outcome import Outcome
 from rsqp.recoveries import Restart, Review
 from rsqp.scaling import linearise
@@ -53,10 +52,7 @@ def standing(solver: Solver, state: State) -> tuple[bool, float]:
     """A key that orders points: the feasible by objective, then the others by violation."""
     if _is_feasible(solver, state):
         return False, state.objective
-    layout = state.frame.layout
-    return True, distance(
-        solver.violation_norm, state.point.rows, layout.row_lower, layout.row_upper
-    )
+    return True, user_violation(solver.violation_norm, state)
 
 
 def better_of(solver: Solver, state: State) -> State:

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, read_only
+from rsqp._arrays import Matrix, Vector, clip, read_only
 
 
 @attrs.frozen(eq=False)
@@ -38,6 +38,11 @@ class Linearisation:
         pull = multipliers.dot(jacobian) if type(jacobian) is np.ndarray else multipliers @ jacobian
         total: Vector = self.gradient + pull
         return total
+
+
+def excess_of(model: Linearisation) -> Vector:
+    """How far each row lies outside its limits."""
+    return model.values - clip(model.values, model.lower, model.upper)
 
 
 @attrs.frozen(eq=False)

@@ -12,6 +12,8 @@ from rsqp._matrices import row_sizes
 from rsqp.evaluation.differences import step_sizes
 from rsqp.evaluation.first import variable_sizes
 from rsqp.model import Multipliers
+from rsqp.norms import Norm
+from rsqp.norms.distance import distance
 from rsqp.state import State
 
 
@@ -33,6 +35,14 @@ def is_feasible(state: State, tolerance: float, loosely: bool = False, far: bool
         rounding = np.minimum(rounding, 1e5 * frame.differences.precision * frame.first_sizes.rows)
     units = np.maximum(frame.row_units, np.minimum(terms, 1.0))
     return bool(np.all(np.abs(excess) <= 100 * tolerance * units + rounding))
+
+
+def user_violation(norm: Norm, state: State) -> float:
+    """The distance of the rows from their limits, in the user's units."""
+    if norm.absolute:
+        return norm(state.point.excess)
+    layout = state.frame.layout
+    return distance(norm, state.point.rows, layout.row_lower, layout.row_upper)
 
 
 def user_multipliers(state: State, rows: Vector) -> tuple[Multipliers, Vector]:

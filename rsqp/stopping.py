@@ -5,10 +5,11 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from rsqp._arrays import clip, largest
+from rsqp._arrays import largest
 from rsqp._matrices import row_sizes, scaled
 from rsqp._validation import between
 from rsqp.evaluation.first import variable_sizes
+from rsqp.model import excess_of
 from rsqp.norms import L2, LInf, Norm
 from rsqp.optimality import has_levelled, is_feasible, is_stationary, multiplier_size
 from rsqp.outcome import Outcome
@@ -97,7 +98,7 @@ class Tolerances:
 def _promises_little(state: State, norm: Norm) -> bool:
     """Whether the plain first subproblem finds little to gain. A damped step proves nothing."""
     model, frame, violation = state.model, state.frame, state.violation
-    excess = model.values - clip(model.values, model.lower, model.upper)
+    excess = excess_of(model)
     reach = _NEARBY * variable_sizes(state.x, frame.layout) / frame.scaling.variables
     if frame.layout.linear.all():  # the model then holds at any distance
         slope = largest(row_sizes(model.jacobian, reach)[excess != 0])

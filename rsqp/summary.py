@@ -7,9 +7,7 @@ from rsqp._arrays import largest
 from rsqp.conflict import find_conflict
 from rsqp.derivative_check import WrongDerivative, wrong_first_derivatives
 from rsqp.evaluation.oracle import Oracle
-from rsqp.norms import Norm
-from rsqp.norms.distance import distance
-from rsqp.optimality import slackness, user_multipliers
+from rsqp.optimality import slackness, user_multipliers, user_violation
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
 from rsqp.result import Result
@@ -70,11 +68,3 @@ def unless_misled(problem: Problem, state: State) -> State:
     wrong = wrong_first_derivatives(oracle, state.point, state.derivatives, 1)
     outcome = Outcome.stalled if wrong else state.outcome
     return attrs.evolve(state, outcome=outcome, counts=oracle.counts)
-
-
-def user_violation(norm: Norm, state: State) -> float:
-    """The distance of the rows from their limits, in the user's units."""
-    if norm.absolute:
-        return norm(state.point.excess)
-    layout = state.frame.layout
-    return distance(norm, state.point.rows, layout.row_lower, layout.row_upper)

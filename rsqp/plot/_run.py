@@ -12,13 +12,11 @@ from rsqp._arrays import Mask, Matrix, Vector, read_only
 from rsqp._validation import check_callable
 from rsqp.beginning import init
 from rsqp.driver import solve
-from rsqp.evaluation.caller import quietly
-from rsqp.optimality import kkt_residual
+from rsqp.optimality import kkt_residual, user_violation
 from rsqp.problem import Problem
 from rsqp.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.summary import user_violation
 
 COLOURS = ("C0", "C1", "C4", "C3", "C5", "C6", "C9")  # green is for the feasible region
 
@@ -58,7 +56,7 @@ def record(
 ) -> Run:
     """`rsqp.solve` from the point ``x0``, with the same keywords, keeping what the plots need."""
     check_callable(callback, "callback")
-    start = quietly(init)(problem, solver, x0, warm_start=warm_start, multipliers=multipliers)
+    start = init(problem, solver, x0, warm_start=warm_start, multipliers=multipliers)
     lines = [_figures(solver, start, Info())]
 
     def note(state: State, info: Info) -> None:

@@ -8,7 +8,7 @@ from rsqp._arrays import Matrix, Vector, clip, largest, read_only
 from rsqp._matrices import diagonal
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program
-from rsqp.model import Linearisation
+from rsqp.model import Linearisation, excess_of
 from rsqp.norms import Norm
 from rsqp.norms.distance import residual
 from rsqp.subproblems.balls import box_around, lp_weights, with_ball, with_norm_cost
@@ -43,7 +43,7 @@ def least_violation(
     if violation == 0:
         return relax(model, norm, violation, None)
     size, count = len(model.gradient), len(model.values)
-    excess = model.values - clip(model.values, model.lower, model.upper)
+    excess = excess_of(model)
     unit, box = largest(excess), box_around(step_norm, radius)
     weights = lp_weights(norm, 2)
     squares = np.zeros(count) if weights is None else (np.ones(count) * weights) ** 2
@@ -86,7 +86,7 @@ def into_ball(model: Linearisation, step: Vector, norm: Norm, radius: float) -> 
 
 def steepest_descent(model: Linearisation, step_norm: Norm, radius: float) -> Vector:
     """A Cauchy step for the squared violation, for when every back end has failed."""
-    excess = model.values - clip(model.values, model.lower, model.upper)
+    excess = excess_of(model)
     down = -(excess @ model.jacobian)
     down *= np.where(down > 0, model.step_upper > 0, model.step_lower < 0)
     change = model.jacobian @ down

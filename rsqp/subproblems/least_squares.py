@@ -8,10 +8,10 @@ with the secant term of Dennis, Gay and Welsch wherever that has predicted bette
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, clip, largest, read_only
+from rsqp._arrays import Matrix, Vector, largest, read_only
 from rsqp._matrices import diagonal, scaled
 from rsqp.backends.chain import solve_program
-from rsqp.model import Linearisation
+from rsqp.model import Linearisation, excess_of
 from rsqp.subproblems.first import steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request
 from rsqp.subproblems.sparse_damping import damping_for
@@ -44,7 +44,7 @@ def damped_step(
     """A step that lowers the linearised violation, not yet cut to the ball."""
     model = _weighted(request.model, weights)
     radius = reach = request.radii.first
-    excess = model.values - clip(model.values, model.lower, model.upper)
+    excess = excess_of(model)
     if model.sparse:
         levels = np.full(len(model.gradient), damping_for(model, excess, radius))
         return _by_program(request, model, excess, diagonal(levels, True)), None
@@ -111,7 +111,7 @@ def _by_program(request: Request, model: Linearisation, excess: Vector, hessian:
     size, unit, radius = len(model.gradient), largest(excess), request.radii.first
     if not model.sparse and np.count_nonzero(model.lower == model.upper) > size:
         model = _fewer_equalities(model)
-        excess = model.values - clip(model.values, model.lower, model.upper)
+        excess = excess_of(model)
     rows = np.arange(len(excess))
     if model.sparse:
         whole = diagonal(np.append(hessian.data, np.ones(len(rows))), True)

@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Vector, clip, largest, read_only
+from rsqp._arrays import Vector, largest, read_only
 from rsqp._matrices import diagonal, to_path
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program
-from rsqp.model import Linearisation, Multipliers, Radii
+from rsqp.model import Linearisation, Multipliers, Radii, excess_of
 from rsqp.norms import L1
 from rsqp.norms.distance import residual
 from rsqp.subproblems.balls import box_around, with_ball, with_columns, with_norm_cost
@@ -41,7 +41,7 @@ class Powell:
         request, model = attrs.evolve(request, radii=_NO_BALL), request.model
         if (direction := solve_quadratic(request)) is not None or request.optional:
             return direction
-        excess = model.values - clip(model.values, model.lower, model.upper)
+        excess = excess_of(model)
         step, share = _largest_share(model, excess)
         left = read_only((1 - share) * excess)
         return solve_quadratic(request, Relaxation(step, left, -share * request.violation))
