@@ -12,16 +12,16 @@ from rsqp import (
     stopping,
     subproblems,
 )
-from rsqp.beginning import init
-from rsqp.conflict import Conflict, Limit
-from rsqp.derivative_check import WrongDerivative, check_derivatives
+from rsqp.core.init import init
+from rsqp.core.step import step
 from rsqp.driver import iterate, solve
+from rsqp.evaluation.derivative_check import WrongDerivative, check_derivatives
 from rsqp.evaluation.differences import Differences
 from rsqp.interfaces.scipy.minimize import minimize, scipy_method
-from rsqp.iteration import step
 from rsqp.outcome import Outcome
 from rsqp.problem import Constraint, Problem
-from rsqp.result import Result
+from rsqp.report.conflict import Conflict, Limit
+from rsqp.report.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rsqp._arrays import Vector, read_only
+from rsqp.kernels.arrays import Vector, read_only
 
 Validator: TypeAlias = Callable[[Any, Any, Any], None]
 

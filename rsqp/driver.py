@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from rsqp._validation import check_callable, check_count, check_number
-from rsqp.beginning import init
-from rsqp.display import HEADER, describe, table_row
-from rsqp.ending import better_of, standing
+from rsqp.core.init import init
+from rsqp.core.restart import better_of, standing
+from rsqp.core.step import step
 from rsqp.evaluation.caller import quietly, user_call
-from rsqp.iteration import step
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem, blocks_of
-from rsqp.result import Result
+from rsqp.report.display import HEADER, describe, table_row
+from rsqp.report.result import Result
+from rsqp.report.summary import summarise, unless_misled
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.summary import summarise, unless_misled
 
 
 def iterate(problem: Problem, solver: Solver, start: Any) -> Iterator[tuple[State, Info]]:

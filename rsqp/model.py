@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, clip, read_only
+from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
 
 
 @attrs.frozen(eq=False)

@@ -11,12 +11,12 @@ import attrs
 import numpy as np
 from tqdm import tqdm
 
-from rsqp._arrays import Matrix, Vector, clip, read_only
 from rsqp._validation import check_count, check_number, real_array
 from rsqp.driver import solve
+from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
-from rsqp.result import Result
+from rsqp.report.result import Result
 from rsqp.solver import Solver
 
 __all__ = ["Findings", "solve_many"]

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from rsqp._arrays import Vector, read_only
 from rsqp._validation import check_callable, limits
+from rsqp.kernels.arrays import Vector, read_only
 
 Function: TypeAlias = Callable[[Vector], Any]
 WeightedHessian: TypeAlias = Callable[[Vector, Vector], Any]

@@ -4,10 +4,10 @@ from typing import Any
 
 import attrs
 
-from rsqp._arrays import Vector
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Counts, Derivatives, Point
+from rsqp.kernels.arrays import Vector
 from rsqp.linesearch import Line, Stride
 from rsqp.model import Curvature, Linearisation, Multipliers, Penalty, Radii
 from rsqp.outcome import Outcome

@@ -7,10 +7,10 @@ iteration polishes the answer of another back end.
 import numpy as np
 import scipy.linalg
 
-from rsqp._arrays import Mask, Vector, clip, largest
-from rsqp._matrices import is_dense
 from rsqp.backends.kkt import System
 from rsqp.backends.program import Program, Solution, never_raising
+from rsqp.kernels.arrays import Mask, Vector, clip, largest
+from rsqp.kernels.matrices import is_dense
 
 
 @never_raising

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from rsqp._arrays import Vector, clip, largest
-from rsqp._matrices import is_dense
 from rsqp.backends.active_set import solve_active_set
 from rsqp.backends.clarabel import solve_clarabel
 from rsqp.backends.daqp import solve_daqp
 from rsqp.backends.piqp import solve_piqp
 from rsqp.backends.program import Program, Solution, error
+from rsqp.kernels.arrays import Vector, clip, largest
+from rsqp.kernels.matrices import is_dense
 
 _ACCURATE = 1e-8
 _USABLE = 1e-5

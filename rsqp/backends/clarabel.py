@@ -3,9 +3,6 @@
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Matrix, Vector, largest
-from rsqp._clarabel import solve_cones
-from rsqp._matrices import diagonal, entries, is_dense, plus_diagonal, stacked, to_path
 from rsqp.backends.kkt import System
 from rsqp.backends.program import (
     Program,
@@ -15,6 +12,9 @@ from rsqp.backends.program import (
     restricted,
     without_stiffness,
 )
+from rsqp.kernels.arrays import Matrix, Vector, largest
+from rsqp.kernels.clarabel import solve_cones
+from rsqp.kernels.matrices import diagonal, entries, is_dense, plus_diagonal, stacked, to_path
 from rsqp.norms.protocol import Cone
 
 _FAR = 1e9  # in steps; a limit further away only costs accuracy

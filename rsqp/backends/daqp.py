@@ -3,8 +3,8 @@
 import daqp
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, clip, largest
 from rsqp.backends.program import Program, Solution, error, never_raising
+from rsqp.kernels.arrays import Matrix, Vector, clip, largest
 
 _SENSES = np.array([0, 5], dtype=np.intc)  # its codes for an inequality and an equality
 _PROXIMAL = (1e-3, 1e-6, 1e-8, 1e-10)

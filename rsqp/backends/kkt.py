@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Mask, Matrix, Vector, largest
-from rsqp._matrices import row_of_entries
+from rsqp.kernels.arrays import Mask, Matrix, Vector, largest
+from rsqp.kernels.matrices import row_of_entries
 
 # These let a fixed pivot order work, and refinement removes their effect. Both are relative to H.
 _ON_VARIABLES, _ON_ROWS = 1e-10, (1e-11, 1e-9)

@@ -3,7 +3,6 @@
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import largest
 from rsqp.backends.program import (
     Program,
     Solution,
@@ -12,6 +11,7 @@ from rsqp.backends.program import (
     restricted,
     without_stiffness,
 )
+from rsqp.kernels.arrays import largest
 
 _SETTINGS = {
     "max_iter": 60,

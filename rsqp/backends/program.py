@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Matrix, Vector, clip, largest
-from rsqp._matrices import is_dense, stacked
+from rsqp.kernels.arrays import Matrix, Vector, clip, largest
+from rsqp.kernels.matrices import is_dense, stacked
 from rsqp.norms.protocol import Cone
 
 _Arguments = ParamSpec("_Arguments")

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Indices, Matrix
+from rsqp.kernels.arrays import Indices, Matrix
 
 
 def colour_columns(pattern: Matrix) -> Indices:

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from rsqp._arrays import Indices, Mask, Matrix, Vector, clip, generic_vector
 from rsqp.evaluation.layout import Layout
+from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, clip, generic_vector
 
 _GROUPS = 16  # at first; in a larger group the other columns' rounding hides more
 _TESTS = 50  # the most for each entry asked for, which is enough to halve any group

@@ -6,9 +6,9 @@ from typing import Any, Literal, TypeAlias
 import attrs
 import numpy as np
 
-from rsqp._arrays import EPSILON, Indices, Mask, Matrix, Vector, clip, read_only
-from rsqp._matrices import all_finite, entries, is_dense, row_of_entries, with_entries
 from rsqp._validation import between, check_callable, real_array
+from rsqp.kernels.arrays import EPSILON, Indices, Mask, Matrix, Vector, clip, read_only
+from rsqp.kernels.matrices import all_finite, entries, is_dense, row_of_entries, with_entries
 
 Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 Evaluate: TypeAlias = Callable[[list[Any]], list[Any]]

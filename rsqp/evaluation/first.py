@@ -6,16 +6,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, read_only
-from rsqp._matrices import (
-    DENSE_LIMIT,
-    all_finite,
-    check_fits,
-    entries,
-    is_dense,
-    row_sizes,
-    to_path,
-)
 from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.layout import Layout, lay_out, starting_point
@@ -35,6 +25,16 @@ from rsqp.evaluation.probes import (
     what_spoils_differences,
 )
 from rsqp.evaluation.returned import as_number, as_vector
+from rsqp.kernels.arrays import Matrix, Vector, read_only
+from rsqp.kernels.matrices import (
+    DENSE_LIMIT,
+    all_finite,
+    check_fits,
+    entries,
+    is_dense,
+    row_sizes,
+    to_path,
+)
 from rsqp.problem import Problem, blocks_of
 
 _SMALL = 100  # variables; up to here the dense path is faster, whatever the derivatives' form

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Indices, Mask, Matrix, Vector, clip, read_only
-from rsqp._matrices import all_finite, check_fits
 from rsqp._validation import real_array
 from rsqp.evaluation.colouring import colour_columns
+from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, clip, read_only
+from rsqp.kernels.matrices import all_finite, check_fits
 from rsqp.problem import Constraint, Problem, blocks_of
 
 _NOT_ZERO = 1e-5  # a smaller start more likely stands for zero

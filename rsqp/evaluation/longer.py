@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rsqp._arrays import EPSILON, Matrix, Vector
-from rsqp._matrices import row_sizes
 from rsqp.evaluation.differences import Stencil, stencil
 from rsqp.evaluation.layout import Layout
+from rsqp.kernels.arrays import EPSILON, Matrix, Vector
+from rsqp.kernels.matrices import row_sizes
 
 _STEPS = (1e-5, 1e-3, 1e-1)  # of each variable's size
 _CLEAR = 1e4  # roundings; a change of this many gives a slope with four digits

@@ -9,8 +9,6 @@ import attrs
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from rsqp._arrays import Matrix, Vector, clip, read_only
-from rsqp._matrices import added, all_finite, entries, stacked, to_path
 from rsqp.evaluation import differences as fd
 from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.layout import Layout, difference_sizes
@@ -18,6 +16,8 @@ from rsqp.evaluation.longer import above_rounding
 from rsqp.evaluation.rank import without_false_rank
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
 from rsqp.evaluation.together import Together, at_each
+from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
+from rsqp.kernels.matrices import added, all_finite, entries, stacked, to_path
 from rsqp.problem import Problem, blocks_of
 
 

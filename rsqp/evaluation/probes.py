@@ -9,11 +9,11 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from rsqp._arrays import EPSILON, Mask, Matrix, Vector, clip, generic_vector, read_only
-from rsqp._matrices import row_sizes
 from rsqp.evaluation.differences import Differences, towards_room
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Oracle, Point, joined
+from rsqp.kernels.arrays import EPSILON, Mask, Matrix, Vector, clip, generic_vector, read_only
+from rsqp.kernels.matrices import row_sizes
 from rsqp.problem import blocks_of
 
 _SINGLE = float(np.finfo(np.float32).eps)

@@ -6,10 +6,10 @@ steps that the true ones allow, and a run ends where it stands, with huge multip
 
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector
-from rsqp._matrices import all_finite
 from rsqp.evaluation.differences import Differences, step_sizes
 from rsqp.evaluation.layout import Layout, difference_sizes
+from rsqp.kernels.arrays import Matrix, Vector
+from rsqp.kernels.matrices import all_finite
 
 _MARGIN = 2.0  # times the estimated error of an entry
 _MOST_WORK = 1e9  # multiplications in one decomposition

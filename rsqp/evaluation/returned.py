@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-from rsqp._arrays import Matrix, Vector
-from rsqp._matrices import check_fits
 from rsqp._validation import real_array
 from rsqp.evaluation.caller import user_call
+from rsqp.kernels.arrays import Matrix, Vector
+from rsqp.kernels.matrices import check_fits
 
 _WAY_OUT = "return a SciPy sparse matrix"
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg.blas import dger
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from rsqp._arrays import Matrix, Vector, read_only
-from rsqp._matrices import check_fits
 from rsqp._validation import between
 from rsqp.hessians.protocol import Site
+from rsqp.kernels.arrays import Matrix, Vector, read_only
+from rsqp.kernels.matrices import check_fits
 from rsqp.model import Curvature
 
 _FIRST = 0.2  # the curvature assumed at a start, where the scaled gradient is about 1

@@ -5,10 +5,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp._arrays import read_only
-from rsqp._matrices import diagonal
 from rsqp._validation import real_array
 from rsqp.hessians.protocol import Site
+from rsqp.kernels.arrays import read_only
+from rsqp.kernels.matrices import diagonal
 from rsqp.model import Curvature
 
 

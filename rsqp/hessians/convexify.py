@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from rsqp._arrays import Matrix, largest, read_only
 from rsqp.hessians.protocol import Site
+from rsqp.kernels.arrays import Matrix, largest, read_only
 from rsqp.model import Multipliers, Structured
 
 _STIFFNESS = (1.0, 30.0, 1e3, 1e5)  # multiples of the matrix's largest entry

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from rsqp._arrays import Mask, Matrix, largest, read_only
-from rsqp._matrices import plus_diagonal, row_sizes, with_entries
 from rsqp.backends.kkt import System
 from rsqp.hessians.protocol import Site
+from rsqp.kernels.arrays import Mask, Matrix, largest, read_only
+from rsqp.kernels.matrices import plus_diagonal, row_sizes, with_entries
 from rsqp.model import Multipliers
 
 STIFFNESS = 1e3  # a multiple of the matrix's largest entry

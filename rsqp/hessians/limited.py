@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import EPSILON, Matrix, largest, read_only
-from rsqp._matrices import all_finite, check_fits, to_path
 from rsqp._validation import between, real_array, satisfies
 from rsqp.hessians.protocol import HessianPolicy, Site
+from rsqp.kernels.arrays import EPSILON, Matrix, largest, read_only
+from rsqp.kernels.matrices import all_finite, check_fits, to_path
 from rsqp.model import Curvature, Linearisation, Structured
 from rsqp.subproblems.quadratic import dense_sum
 

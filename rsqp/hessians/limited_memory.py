@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, read_only
-from rsqp._matrices import diagonal
 from rsqp._validation import at_least, between
 from rsqp.hessians.protocol import Site
+from rsqp.kernels.arrays import Matrix, Vector, read_only
+from rsqp.kernels.matrices import diagonal
 from rsqp.model import Curvature, Structured
 
 _DAMPING = 0.2  # Powell's: the curvature along a step falls to no less than this share

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Indices, Mask, Matrix, Vector, read_only
-from rsqp._matrices import row_of_entries, with_entries
 from rsqp.evaluation.colouring import colour_columns
+from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, read_only
+from rsqp.kernels.matrices import row_of_entries, with_entries
 
 Product: TypeAlias = Callable[[Vector], Vector]
 

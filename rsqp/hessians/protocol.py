@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import attrs
 
-from rsqp._arrays import Vector
+from rsqp.kernels.arrays import Vector
 from rsqp.model import Curvature, Linearisation, Multipliers
 
 

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from rsqp._arrays import Matrix, Vector, generic_vector, largest, read_only
-from rsqp._matrices import all_finite, with_entries
 from rsqp.hessians.pattern import Plan, Product, find_plan, read
 from rsqp.hessians.protocol import Site
+from rsqp.kernels.arrays import Matrix, Vector, generic_vector, largest, read_only
+from rsqp.kernels.matrices import all_finite, with_entries
 from rsqp.model import Linearisation
 
 _STEP = 2.0**-25  # of a difference of gradients, in scaled units

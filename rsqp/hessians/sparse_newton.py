@@ -5,11 +5,11 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from rsqp._arrays import Mask, Matrix, Vector, largest, read_only
-from rsqp._matrices import added, diagonal, plus_diagonal, with_entries
 from rsqp.backends.kkt import System
 from rsqp.hessians.convexify_sparse import STIFFNESS, Convex, convexify_sparse
 from rsqp.hessians.protocol import Site
+from rsqp.kernels.arrays import Mask, Matrix, Vector, largest, read_only
+from rsqp.kernels.matrices import added, diagonal, plus_diagonal, with_entries
 from rsqp.model import Structured
 
 _CAUTION = 0.1  # of the gradient at the start

@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 
-from rsqp._arrays import largest, read_only
-from rsqp._matrices import check_fits
 from rsqp._validation import between
 from rsqp.hessians.limited import check_order, within_limits
 from rsqp.hessians.protocol import Site
+from rsqp.kernels.arrays import largest, read_only
+from rsqp.kernels.matrices import check_fits
 from rsqp.model import Curvature
 
 

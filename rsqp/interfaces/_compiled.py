@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from rsqp._arrays import Vector
 from rsqp._validation import require
+from rsqp.kernels.arrays import Vector
 
 casadi = require("casadi", "ampl")
 

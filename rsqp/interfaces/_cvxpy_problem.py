@@ -9,7 +9,7 @@ from cvxpy.error import SolverError
 from cvxpy.reductions.solvers.nlp_solvers.nlp_solver import Oracles
 from scipy.sparse import csr_array
 
-from rsqp._arrays import Vector
+from rsqp.kernels.arrays import Vector
 from rsqp.problem import Constraint, Problem
 
 # The limits on a constraint's ``expr``, which for a comparison is its left side less its right.

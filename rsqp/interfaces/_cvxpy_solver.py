@@ -12,9 +12,9 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.nlp_solvers.nlp_solver import NLPsolver
 
 import rsqp
-from rsqp._arrays import Vector
 from rsqp.interfaces._cvxpy_problem import check_supported, start_of, to_problem
 from rsqp.interfaces._options import SHARED_OPTIONS, check_names, run_limits, with_tolerances
+from rsqp.kernels.arrays import Vector
 
 NAME = "RSQP"
 

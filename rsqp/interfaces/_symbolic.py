@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from rsqp._arrays import Indices, Mask
 from rsqp._validation import require
+from rsqp.kernels.arrays import Indices, Mask
 
 casadi = require("casadi", "ampl")
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rsqp._arrays import Vector
 from rsqp._validation import limits, real_array, require
 from rsqp.interfaces import _symbolic
 from rsqp.interfaces._compiled import CompiledNumber, CompiledTranspose, CompiledVector
+from rsqp.kernels.arrays import Vector
 from rsqp.problem import Constraint, Problem
 
 __all__ = ["to_problem"]

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Indices, Matrix, Vector, read_only
+from rsqp.kernels.arrays import Indices, Matrix, Vector, read_only
 from rsqp.norms.protocol import Cone, Epigraph
 
 _DEEPEST = 50  # steps from t; only a long chain of variables, as in a running sum, goes further

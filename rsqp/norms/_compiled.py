@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp._arrays import Indices, Matrix, Vector
-from rsqp._clarabel import solve_cones
+from rsqp.kernels.arrays import Indices, Matrix, Vector
+from rsqp.kernels.clarabel import solve_cones
 from rsqp.norms._balance import Balanced, balance, blocks
 from rsqp.norms._epigraphs import locked_epigraph
 from rsqp.norms.protocol import Cone, Epigraph

@@ -8,8 +8,8 @@ import cvxpy
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Matrix, Vector, largest
-from rsqp._clarabel import solve_cones
+from rsqp.kernels.arrays import Matrix, Vector, largest
+from rsqp.kernels.clarabel import solve_cones
 from rsqp.norms._balance import balance
 from rsqp.norms._compiled import CompiledNorm, from_cones
 from rsqp.norms.protocol import Cone

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import scipy.sparse
 
-from rsqp._arrays import Matrix, read_only
+from rsqp.kernels.arrays import Matrix, read_only
 from rsqp.norms.protocol import Cone, Epigraph
 
 

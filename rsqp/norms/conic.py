@@ -6,8 +6,8 @@ from typing import Any
 
 import attrs
 
-from rsqp._arrays import Vector
 from rsqp._validation import check_callable, check_count
+from rsqp.kernels.arrays import Vector
 from rsqp.norms._compiled import CompiledNorm
 from rsqp.norms.protocol import Epigraph
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Matrix, Vector, clip, largest, read_only
-from rsqp._clarabel import solve_cones
+from rsqp.kernels.arrays import Matrix, Vector, clip, largest, read_only
+from rsqp.kernels.clarabel import solve_cones
 from rsqp.norms._balance import Balanced, balance
 from rsqp.norms._symmetry import ignores_signs
 from rsqp.norms.protocol import Cone, Norm

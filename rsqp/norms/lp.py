@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Vector, largest
 from rsqp._validation import between, check_count
+from rsqp.kernels.arrays import Vector, largest
 from rsqp.norms._epigraphs import locked_epigraph
 from rsqp.norms.protocol import Cone, Epigraph
 

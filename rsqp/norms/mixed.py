@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Indices, Matrix, Vector, read_only
 from rsqp._validation import check_count, check_protocol, satisfies
+from rsqp.kernels.arrays import Indices, Matrix, Vector, read_only
 from rsqp.norms._epigraphs import locked_epigraph
 from rsqp.norms.protocol import Epigraph, Norm
 

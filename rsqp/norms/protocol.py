@@ -4,7 +4,7 @@ from typing import Literal, Protocol
 
 import attrs
 
-from rsqp._arrays import Matrix, Vector
+from rsqp.kernels.arrays import Matrix, Vector
 
 
 @attrs.frozen

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Vector, read_only
 from rsqp._validation import real_array, satisfies
+from rsqp.kernels.arrays import Vector, read_only
 from rsqp.norms._epigraphs import locked_epigraph
 from rsqp.norms.protocol import Epigraph, Norm
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rsqp._arrays import Matrix, Vector
 from rsqp._validation import check_count, real_array
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.returned import as_number, as_vector
+from rsqp.kernels.arrays import Matrix, Vector
 from rsqp.plot._run import COLOURS, Run, coloured
 from rsqp.problem import Problem, blocks_of
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from rsqp._arrays import Vector
+from rsqp.kernels.arrays import Vector
 from rsqp.plot._run import Run, coloured
 
 _PANELS = {

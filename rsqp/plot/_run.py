@@ -8,15 +8,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp._arrays import Mask, Matrix, Vector, read_only
 from rsqp._validation import check_callable
-from rsqp.beginning import init
+from rsqp.core.init import init
 from rsqp.driver import solve
-from rsqp.optimality import kkt_residual, user_violation
+from rsqp.kernels.arrays import Mask, Matrix, Vector, read_only
 from rsqp.problem import Problem
-from rsqp.result import Result
+from rsqp.report.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
+from rsqp.stopping.optimality import kkt_residual, user_violation
 
 COLOURS = ("C0", "C1", "C4", "C3", "C5", "C6", "C9")  # green is for the feasible region
 

@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from rsqp._arrays import largest
-from rsqp._matrices import row_sizes
 from rsqp.evaluation.first import variable_sizes
+from rsqp.kernels.arrays import largest
+from rsqp.kernels.matrices import row_sizes
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.state import State

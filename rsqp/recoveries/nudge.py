@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 
-from rsqp._arrays import clip, generic_vector, read_only
 from rsqp.evaluation.first import variable_sizes
-from rsqp.optimality import is_feasible
+from rsqp.kernels.arrays import clip, generic_vector, read_only
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
+from rsqp.stopping.optimality import is_feasible
 
 _DOUBTFUL = (Outcome.infeasible, Outcome.stalled, Outcome.fritz_john)
 

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import attrs
 
-from rsqp._arrays import Vector
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.oracle import Point
+from rsqp.kernels.arrays import Vector
 from rsqp.model import Linearisation
 from rsqp.outcome import Outcome
 from rsqp.state import State

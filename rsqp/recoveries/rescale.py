@@ -2,12 +2,12 @@
 
 import attrs
 
-from rsqp._arrays import Vector, largest
 from rsqp._validation import at_least
 from rsqp.evaluation.oracle import Point
+from rsqp.kernels.arrays import Vector, largest
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
-from rsqp.scaling import measure
+from rsqp.scaling.rules import measure
 from rsqp.state import State
 
 

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from rsqp._arrays import Mask, Matrix, Vector, clip, generic_vector, largest, read_only
-from rsqp._matrices import diagonal
 from rsqp._validation import at_least
 from rsqp.backends.kkt import System
+from rsqp.kernels.arrays import Mask, Matrix, Vector, clip, generic_vector, largest, read_only
+from rsqp.kernels.matrices import diagonal
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.state import State

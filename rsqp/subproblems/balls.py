@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Matrix, Vector
-from rsqp._matrices import is_dense, to_path
 from rsqp.backends.program import ConeRows, Program
+from rsqp.kernels.arrays import Matrix, Vector
+from rsqp.kernels.matrices import is_dense, to_path
 from rsqp.norms import L2, LInf, Lp, Norm, Weighted
 
 

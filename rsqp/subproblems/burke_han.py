@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from rsqp._matrices import diagonal
+from rsqp.kernels.matrices import diagonal
 from rsqp.subproblems.balls import lp_weights
 from rsqp.subproblems.first import Relaxation, into_ball, least_violation, relax
 from rsqp.subproblems.least_squares import Fit, damped_step

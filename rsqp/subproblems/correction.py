@@ -2,7 +2,7 @@
 
 import attrs
 
-from rsqp._arrays import Vector, largest
+from rsqp.kernels.arrays import Vector, largest
 from rsqp.norms.distance import distance
 from rsqp.subproblems.protocol import Direction, Request, Subproblem
 

@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Matrix, Vector, clip, largest, read_only
-from rsqp._matrices import diagonal
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program
+from rsqp.kernels.arrays import Matrix, Vector, clip, largest, read_only
+from rsqp.kernels.matrices import diagonal
 from rsqp.model import Linearisation, excess_of
 from rsqp.norms import Norm
 from rsqp.norms.distance import residual

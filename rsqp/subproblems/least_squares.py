@@ -8,9 +8,9 @@ with the secant term of Dennis, Gay and Welsch wherever that has predicted bette
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, largest, read_only
-from rsqp._matrices import diagonal, scaled
 from rsqp.backends.chain import solve_program
+from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
+from rsqp.kernels.matrices import diagonal, scaled
 from rsqp.model import Linearisation, excess_of
 from rsqp.subproblems.first import steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request

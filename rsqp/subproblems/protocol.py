@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import attrs
 
-from rsqp._arrays import Vector, locked_vector
+from rsqp.kernels.arrays import Vector, locked_vector
 from rsqp.model import Linearisation, Multipliers, Radii
 from rsqp.norms import Norm
 

@@ -5,10 +5,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, clip, read_only
-from rsqp._matrices import plus_diagonal, stacked, to_path
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program, Solution
+from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
+from rsqp.kernels.matrices import plus_diagonal, stacked, to_path
 from rsqp.model import Linearisation, Multipliers, Structured
 from rsqp.subproblems.balls import box_around, with_ball
 from rsqp.subproblems.first import Relaxation, into_ball

@@ -6,10 +6,10 @@ import attrs
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Vector, largest, read_only
-from rsqp._matrices import diagonal, to_path
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program
+from rsqp.kernels.arrays import Vector, largest, read_only
+from rsqp.kernels.matrices import diagonal, to_path
 from rsqp.model import Linearisation, Multipliers, Radii, excess_of
 from rsqp.norms import L1
 from rsqp.norms.distance import residual

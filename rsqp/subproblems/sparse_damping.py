@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rsqp._arrays import Vector, clip, largest
-from rsqp._matrices import diagonal
 from rsqp.backends.kkt import System
+from rsqp.kernels.arrays import Vector, clip, largest
+from rsqp.kernels.matrices import diagonal
 from rsqp.model import Linearisation
 
 _TRIES = 5  # bisections of the logarithm, each of which costs a factorisation

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from rsqp._arrays import EPSILON, largest
 from rsqp._validation import check_count
-from rsqp.beginning import init
+from rsqp.core.init import init
+from rsqp.core.step import step
 from rsqp.driver import solve
-from rsqp.iteration import step
+from rsqp.kernels.arrays import EPSILON, largest
 from rsqp.norms.distance import distance
 from rsqp.problem import Problem
-from rsqp.result import Result
+from rsqp.report.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
 from rsqp.subproblems import Direction, Request

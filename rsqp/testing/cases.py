@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector
+from rsqp.kernels.arrays import Matrix, Vector
 from rsqp.problem import Problem
 
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, clip, read_only
 from rsqp._validation import check_count, require
+from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
 from rsqp.model import Linearisation
 from rsqp.problem import Constraint, Problem
 from rsqp.testing.cases import Case, Objective, Quadratics

@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 import scipy.linalg
 
-from rsqp._arrays import EPSILON, Matrix, Vector, largest, read_only
 from rsqp._validation import check_count, check_protocol
 from rsqp.hessians import Curvature, HessianPolicy, Site, Structured
 from rsqp.hessians.limited import as_array
+from rsqp.kernels.arrays import EPSILON, Matrix, Vector, largest, read_only
 from rsqp.model import Linearisation, Multipliers
 from rsqp.testing.theory import (
     Limits,

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Vector, read_only
-from rsqp._clarabel import solve_cones
 from rsqp._validation import check_count, check_protocol
+from rsqp.kernels.arrays import Vector, read_only
+from rsqp.kernels.clarabel import solve_cones
 from rsqp.norms import Cone, Epigraph, Norm
 from rsqp.testing.theory import TheoryError, expect, expect_at_most, placed
 

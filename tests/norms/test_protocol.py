@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from rsqp._clarabel import solve_cones
+from rsqp.kernels.clarabel import solve_cones
 from rsqp.norms import L1, Conic, Lp, Mixed, Weighted
 from rsqp.norms.distance import distance
 from tests.norms.catalogue import NORMS, SIZE, WEIGHTS, ellipsoid, every_norm, value, vectors

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rsqp.interfaces.ampl.options import describe_options, parse_options
-from rsqp.result import Outcome
+from rsqp.report.result import Outcome
 
 __all__ = ["main"]
 

@@ -5,12 +5,12 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from rsqp._arrays import Vector
 from rsqp.interfaces.ampl.header import Header, open_file
 from rsqp.interfaces.ampl.names import beside, read_names
 from rsqp.interfaces.ampl.records import FileError
 from rsqp.interfaces.ampl.segments import Segments
 from rsqp.interfaces.casadi import to_problem
+from rsqp.kernels.arrays import Vector
 from rsqp.problem import Problem
 
 

@@ -10,7 +10,7 @@ from rsqp.interfaces.ampl.model import Model, read_model
 from rsqp.interfaces.ampl.names import beside
 from rsqp.interfaces.ampl.solution import write_solution
 from rsqp.interfaces.ampl.start import usable_start
-from rsqp.result import Outcome, Result
+from rsqp.report.result import Outcome, Result
 
 _SHOWN_VARIABLES = 20
 

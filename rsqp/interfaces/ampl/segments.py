@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from rsqp._arrays import Vector
 from rsqp._validation import require
 from rsqp.interfaces.ampl.expressions import read_expression
 from rsqp.interfaces.ampl.header import COMPLEMENTARITY, EXTERNAL_FUNCTIONS, LOGICAL_ROWS, Header
 from rsqp.interfaces.ampl.records import FileError, Records, cut_short
+from rsqp.kernels.arrays import Vector
 
 casadi = require("casadi", "ampl")
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from rsqp.interfaces.ampl.model import Model
-from rsqp.result import Outcome, Result
+from rsqp.report.result import Outcome, Result
 
 # AMPL reads the hundreds: solved, solved?, infeasible, unbounded, limit, failure.
 RESULT_CODES = {

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rsqp._arrays import Vector
 from rsqp.interfaces.ampl.model import Model
 from rsqp.interfaces.ampl.records import FileError
+from rsqp.kernels.arrays import Vector
 from rsqp.problem import Problem
 
 _MARGIN = 0.01

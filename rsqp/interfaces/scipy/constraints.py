@@ -7,10 +7,10 @@ import numpy as np
 import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from rsqp._arrays import Vector
-from rsqp._matrices import all_finite, entries
 from rsqp._validation import check_callable
 from rsqp.interfaces.scipy.functions import first_derivative, second_derivative, with_arguments
+from rsqp.kernels.arrays import Vector
+from rsqp.kernels.matrices import all_finite, entries
 from rsqp.problem import Constraint
 
 _UPPER = {"eq": 0.0, "ineq": np.inf}

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import HessianUpdateStrategy
 from scipy.sparse.linalg import LinearOperator
 
-from rsqp._arrays import Vector
 from rsqp._validation import check_callable
 from rsqp.evaluation.returned import as_vector
+from rsqp.kernels.arrays import Vector
 
 SCHEMES = {"2-point": "forward", "3-point": "central", "cs": "complex"}
 

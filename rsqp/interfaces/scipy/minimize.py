@@ -7,16 +7,16 @@ from typing import Any
 import attrs
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from rsqp.derivative_check import check_derivatives
-from rsqp.display import describe
 from rsqp.driver import solve
+from rsqp.evaluation.derivative_check import check_derivatives
 from rsqp.evaluation.oracle import needs_differences
 from rsqp.interfaces.scipy import options as translate
 from rsqp.interfaces.scipy.constraints import bound_limits, listed, to_blocks
 from rsqp.interfaces.scipy.functions import objective_functions
 from rsqp.interfaces.scipy.report import to_scipy
 from rsqp.problem import Problem
-from rsqp.result import Result
+from rsqp.report.display import describe
+from rsqp.report.result import Result
 from rsqp.solver import Solver
 
 

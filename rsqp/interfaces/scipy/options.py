@@ -17,7 +17,7 @@ from rsqp.interfaces.scipy.functions import SCHEMES
 from rsqp.interfaces.scipy.tolerance import stopping_for
 from rsqp.presets import default
 from rsqp.problem import Problem
-from rsqp.result import Result
+from rsqp.report.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from rsqp._arrays import Vector
 from rsqp.evaluation.layout import Layout
+from rsqp.kernels.arrays import Vector
 from rsqp.outcome import Outcome
-from rsqp.result import Result
+from rsqp.report.result import Result
 
 _STATUS = {
     Outcome.optimal: 0,

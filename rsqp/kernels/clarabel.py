@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Matrix, Vector, read_only
+from rsqp.kernels.arrays import Matrix, Vector, read_only
 
 if TYPE_CHECKING:  # the norms import this module
     from rsqp.norms.protocol import Cone

@@ -3,9 +3,9 @@
 import textwrap
 
 from rsqp.norms import Norm
-from rsqp.optimality import kkt_residual, user_violation
-from rsqp.result import Result
+from rsqp.report.result import Result
 from rsqp.state import Info, State
+from rsqp.stopping.optimality import kkt_residual, user_violation
 
 HEADER = " iter  values        objective  violation        KKT     length    penalty"
 

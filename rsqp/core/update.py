@@ -2,13 +2,13 @@
 
 import attrs
 
-from rsqp._arrays import Vector, read_only
+from rsqp.core.merit import Landing
 from rsqp.evaluation.oracle import Oracle
+from rsqp.kernels.arrays import Vector, read_only
 from rsqp.linesearch import Line
-from rsqp.merit import Landing
 from rsqp.model import Multipliers, Penalty
 from rsqp.radius import Trial
-from rsqp.scaling import linearise
+from rsqp.scaling.rules import linearise
 from rsqp.solver import Solver
 from rsqp.state import State, Trail
 from rsqp.subproblems import Direction

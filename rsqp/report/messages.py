@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from rsqp._arrays import largest
-from rsqp.conflict import Conflict, Limit, worst
-from rsqp.derivative_check import WrongDerivative
+from rsqp.evaluation.derivative_check import WrongDerivative
+from rsqp.evaluation.names import row_names, titled, variable_name
 from rsqp.evaluation.oracle import needs_differences
-from rsqp.names import row_names, titled, variable_name
+from rsqp.kernels.arrays import largest
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
+from rsqp.report.conflict import Conflict, Limit, worst
 from rsqp.state import State
 
 OPTIMAL = "Optimization terminated successfully: x is feasible and meets the KKT conditions."

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from rsqp._arrays import Vector, largest, read_only
-from rsqp._matrices import row_sizes
 from rsqp.evaluation.differences import step_sizes
 from rsqp.evaluation.first import variable_sizes
+from rsqp.kernels.arrays import Vector, largest, read_only
+from rsqp.kernels.matrices import row_sizes
 from rsqp.model import Multipliers
 from rsqp.norms import Norm
 from rsqp.norms.distance import distance

@@ -5,11 +5,11 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from rsqp._arrays import Vector, read_only
-from rsqp.certificate import cancels, certify
-from rsqp.names import row_names, titled, variable_name
+from rsqp.evaluation.names import row_names, titled, variable_name
+from rsqp.kernels.arrays import Vector, read_only
 from rsqp.norms import Norm
 from rsqp.problem import Problem
+from rsqp.report.certificate import cancels, certify
 from rsqp.state import State
 
 _SHOWN = 10  # rows, and bounds

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from rsqp._arrays import read_only
-from rsqp._clarabel import solve_cones
+from rsqp.kernels.arrays import read_only
+from rsqp.kernels.clarabel import solve_cones
 from rsqp.norms import Cone
 
 AT_LEAST_ONE = {

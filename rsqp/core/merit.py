@@ -6,8 +6,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from rsqp._arrays import Vector, clip, largest
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
+from rsqp.kernels.arrays import Vector, clip, largest
 from rsqp.linesearch import Line, Stride
 from rsqp.norms import Norm
 from rsqp.norms.distance import distance

@@ -7,10 +7,10 @@ balanced by the bounds. The multipliers of Q are no such thing: they balance the
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Matrix, Vector, largest
-from rsqp._clarabel import solve_cones
-from rsqp._matrices import row_sizes, scaled
 from rsqp.evaluation.first import variable_sizes
+from rsqp.kernels.arrays import Matrix, Vector, largest
+from rsqp.kernels.clarabel import solve_cones
+from rsqp.kernels.matrices import row_sizes, scaled
 from rsqp.model import Multipliers
 from rsqp.norms import Cone, Norm
 from rsqp.norms._balance import balance

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from rsqp._arrays import Indices, Matrix, Vector, largest
+from rsqp.kernels.arrays import Indices, Matrix, Vector, largest
 
 DENSE_LIMIT = 50_000_000
 """The most entries of a dense matrix: 400 MB, of which an iteration holds several."""

@@ -2,15 +2,15 @@
 
 import attrs
 
-from rsqp.advance import REMEMBERED, advance, with_objective_times
-from rsqp.ending import review
+from rsqp.core.merit import Path
+from rsqp.core.restart import review
+from rsqp.core.site import site_of
+from rsqp.core.update import REMEMBERED, advance, with_objective_times
 from rsqp.evaluation.caller import quietly
 from rsqp.evaluation.oracle import Oracle, needs_differences
-from rsqp.merit import Path
 from rsqp.outcome import Outcome
 from rsqp.penalty import Demand
 from rsqp.problem import Problem
-from rsqp.sites import site_of
 from rsqp.solver import Solver
 from rsqp.state import Info, State
 from rsqp.stopping import Progress

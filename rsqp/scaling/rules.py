@@ -6,14 +6,12 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from rsqp._arrays import Matrix, Vector, largest, locked_vector, read_only
-from rsqp._matrices import row_sizes, scaled
 from rsqp.evaluation.first import variable_sizes
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Derivatives, Point
+from rsqp.kernels.arrays import Matrix, Vector, largest, locked_vector, read_only
+from rsqp.kernels.matrices import row_sizes, scaled
 from rsqp.model import Linearisation
-
-__all__ = ["ByGradients", "Scaling", "ScalingRule", "Sizes", "Unscaled"]
 
 
 @attrs.frozen(eq=False)

@@ -106,7 +106,7 @@ def test_an_iteration_does_no_cvxpy_work():
     finally:
         sys.setprofile(None)
     assert result.success
-    assert "rsqp._clarabel" in modules
+    assert "rsqp.kernels.clarabel" in modules
     assert not [name for name in modules if name.startswith("cvxpy")]
 
 

@@ -6,17 +6,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp._arrays import Vector, generic_vector
-from rsqp._matrices import stacked, to_path
 from rsqp._validation import check_count
 from rsqp.evaluation.caller import quietly, user_call
 from rsqp.evaluation.comparison import Comparison
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.first import evaluate_start
+from rsqp.evaluation.names import row_names, titled, variable_name
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
 from rsqp.evaluation.probes import given_gradients
 from rsqp.evaluation.returned import as_hessian
-from rsqp.names import row_names, titled, variable_name
+from rsqp.kernels.arrays import Vector, generic_vector
+from rsqp.kernels.matrices import stacked, to_path
 from rsqp.problem import Problem, blocks_of
 
 

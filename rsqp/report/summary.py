@@ -2,17 +2,17 @@
 
 import attrs
 
-from rsqp import messages
-from rsqp._arrays import largest
-from rsqp.conflict import find_conflict
-from rsqp.derivative_check import WrongDerivative, wrong_first_derivatives
+from rsqp.evaluation.derivative_check import WrongDerivative, wrong_first_derivatives
 from rsqp.evaluation.oracle import Oracle
-from rsqp.optimality import slackness, user_multipliers, user_violation
+from rsqp.kernels.arrays import largest
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
-from rsqp.result import Result
+from rsqp.report import messages
+from rsqp.report.conflict import find_conflict
+from rsqp.report.result import Result
 from rsqp.solver import Solver
 from rsqp.state import State
+from rsqp.stopping.optimality import slackness, user_multipliers, user_violation
 
 _REPORTED = 5  # wrong derivatives
 

@@ -5,19 +5,17 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from rsqp._arrays import largest
-from rsqp._matrices import row_sizes, scaled
 from rsqp._validation import between
 from rsqp.evaluation.first import variable_sizes
+from rsqp.kernels.arrays import largest
+from rsqp.kernels.matrices import row_sizes, scaled
 from rsqp.model import excess_of
 from rsqp.norms import L2, LInf, Norm
-from rsqp.optimality import has_levelled, is_feasible, is_stationary, multiplier_size
 from rsqp.outcome import Outcome
 from rsqp.state import State
+from rsqp.stopping.optimality import has_levelled, is_feasible, is_stationary, multiplier_size
 from rsqp.subproblems import Direction
 from rsqp.subproblems.first import least_violation
-
-__all__ = ["Progress", "StoppingTest", "Tolerances"]
 
 _UNBOUNDED = 1e20  # times the size at the start
 _SUSPECT, _NO_MULTIPLIERS = 1e4, 1e7  # a multiplier that must settle, and one with no bound

@@ -5,17 +5,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp._arrays import Vector, read_only
 from rsqp._validation import real_array
+from rsqp.core.merit import violation_at
+from rsqp.core.site import site_of
 from rsqp.evaluation.caller import quietly
 from rsqp.evaluation.first import evaluate_start
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point, has_hessians
-from rsqp.merit import violation_at
+from rsqp.kernels.arrays import Vector, read_only
 from rsqp.model import Curvature, Multipliers, Penalty
 from rsqp.problem import Problem
-from rsqp.result import Result
-from rsqp.scaling import Scaling, Sizes, linearise, measure
-from rsqp.sites import site_of
+from rsqp.report.result import Result
+from rsqp.scaling.rules import Scaling, Sizes, linearise, measure
 from rsqp.solver import Solver
 from rsqp.state import Frame, State, Trail
 

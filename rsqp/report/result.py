@@ -2,11 +2,11 @@
 
 import attrs
 
-from rsqp._arrays import Vector
-from rsqp.conflict import Conflict
-from rsqp.derivative_check import WrongDerivative
+from rsqp.evaluation.derivative_check import WrongDerivative
 from rsqp.evaluation.oracle import Counts
+from rsqp.kernels.arrays import Vector
 from rsqp.outcome import Outcome
+from rsqp.report.conflict import Conflict
 from rsqp.state import State
 
 __all__ = ["Outcome", "Result"]

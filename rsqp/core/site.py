@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from rsqp._arrays import Vector, clip, read_only
-from rsqp._matrices import scaled
 from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.hessians import Site
+from rsqp.kernels.arrays import Vector, clip, read_only
+from rsqp.kernels.matrices import scaled
 from rsqp.model import Linearisation
-from rsqp.scaling import linearise
+from rsqp.scaling.rules import linearise
 from rsqp.state import Info, State
 
 

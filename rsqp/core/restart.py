@@ -2,15 +2,15 @@
 
 import attrs
 
-from rsqp.beginning import frame_at, state_at, with_new_hessian
+from rsqp.core.init import frame_at, state_at, with_new_hessian
+from rsqp.core.site import near
 from rsqp.evaluation.oracle import Oracle, needs_differences
-from rsqp.optimality import has_levelled, is_feasible, user_violation
 from rsqp.outcome import Outcome
 from rsqp.recoveries import Restart, Review
-from rsqp.scaling import linearise
-from rsqp.sites import near
+from rsqp.scaling.rules import linearise
 from rsqp.solver import Solver
 from rsqp.state import Info, State
+from rsqp.stopping.optimality import has_levelled, is_feasible, user_violation
 
 _PATIENCE = 100  # iterations
 _USER_ROWS = "rows in the user's units"

@@ -1,0 +1,1 @@
+"""Array arithmetic, dense and sparse, and the one call to Clarabel."""

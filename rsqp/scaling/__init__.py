@@ -1,0 +1,5 @@
+"""Units in which a problem's variables, objective and rows are all about 1."""
+
+from rsqp.scaling.rules import ByGradients, Scaling, ScalingRule, Sizes, Unscaled
+
+__all__ = ["ByGradients", "Scaling", "ScalingRule", "Sizes", "Unscaled"]
