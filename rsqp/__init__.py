@@ -25,6 +25,8 @@ from rsqp.report.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Conflict",
     "Constraint",

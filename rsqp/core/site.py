@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from rsqp.evaluation.differences import Map
 from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.hessians import Site
 from rsqp.kernels.arrays import Vector, clip, read_only
 from rsqp.kernels.matrices import scaled
 from rsqp.model import Linearisation
+from rsqp.problem import Problem
 from rsqp.scaling.rules import linearise
 from rsqp.state import Info, State
+
+
+def oracle_at(problem: Problem, state: State, workers: Map | None = None) -> Oracle:
+    """Evaluates the problem as the run that reached this state does, and goes on counting."""
+    return Oracle(problem, state.frame.layout, state.frame.differences, state.counts, workers)
 
 
 def site_of(

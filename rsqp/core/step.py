@@ -4,7 +4,7 @@ import attrs
 
 from rsqp.core.merit import Path
 from rsqp.core.restart import review
-from rsqp.core.site import site_of
+from rsqp.core.site import oracle_at, site_of
 from rsqp.core.update import REMEMBERED, advance, with_objective_times
 from rsqp.evaluation.caller import quietly
 from rsqp.evaluation.oracle import Oracle, needs_differences
@@ -24,7 +24,7 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
     """The next state, and what happened. Equal inputs give equal outputs, and no input changes."""
     if state.outcome is not None:
         return state, Info()
-    oracle = _oracle(problem, solver, state)
+    oracle = oracle_at(problem, state, solver.differences.workers)
 
     # Steps 1 and 2: the least residual that the linearised constraints allow, then Q.
     request = _request(solver, state)
@@ -57,11 +57,6 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
     if outcome is not None or new.iteration % REMEMBERED == 0:
         return review(oracle, solver, new, outcome, info)
     return new, info
-
-
-def _oracle(problem: Problem, solver: Solver, state: State) -> Oracle:
-    frame, workers = state.frame, solver.differences.workers
-    return Oracle(problem, frame.layout, frame.differences, state.counts, workers)
 
 
 def _request(solver: Solver, state: State) -> Request:
