@@ -10,7 +10,7 @@ from rsqp.evaluation.oracle import Derivatives, Oracle, Point
 from rsqp.kernels.arrays import Vector, clip, largest
 from rsqp.linesearch import Line, Stride
 from rsqp.norms import Norm
-from rsqp.norms.distance import distance
+from rsqp.norms.projection import distance
 from rsqp.scaling import Scaling
 from rsqp.solver import Solver
 from rsqp.state import Frame, State

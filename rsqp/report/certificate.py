@@ -14,7 +14,7 @@ from rsqp.kernels.matrices import row_sizes, scaled
 from rsqp.model import Multipliers
 from rsqp.norms import Cone, Norm
 from rsqp.norms._balance import balance
-from rsqp.norms.distance import residual
+from rsqp.norms.projection import residual
 from rsqp.state import State
 from rsqp.subproblems.balls import lp_weights
 

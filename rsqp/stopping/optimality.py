@@ -13,7 +13,7 @@ from rsqp.kernels.arrays import Vector, largest, read_only
 from rsqp.kernels.matrices import row_sizes
 from rsqp.model import Multipliers
 from rsqp.norms import Norm
-from rsqp.norms.distance import distance
+from rsqp.norms.projection import distance
 from rsqp.state import State
 
 

@@ -3,7 +3,7 @@
 import attrs
 
 from rsqp.kernels.arrays import Vector, largest
-from rsqp.norms.distance import distance
+from rsqp.norms.projection import distance
 from rsqp.subproblems.protocol import Direction, Request, Subproblem
 
 

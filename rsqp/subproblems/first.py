@@ -10,7 +10,7 @@ from rsqp.kernels.arrays import Matrix, Vector, clip, largest, read_only
 from rsqp.kernels.matrices import diagonal
 from rsqp.model import Linearisation, excess_of
 from rsqp.norms import Norm
-from rsqp.norms.distance import residual
+from rsqp.norms.projection import residual
 from rsqp.subproblems.balls import box_around, lp_weights, with_ball, with_norm_cost
 
 _NO_CHANGE = 1e-14  # of phi; a smaller Delta is rounding

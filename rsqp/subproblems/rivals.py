@@ -12,7 +12,7 @@ from rsqp.kernels.arrays import Vector, largest, read_only
 from rsqp.kernels.matrices import diagonal, to_path
 from rsqp.model import Linearisation, Multipliers, Radii, excess_of
 from rsqp.norms import L1
-from rsqp.norms.distance import residual
+from rsqp.norms.projection import residual
 from rsqp.subproblems.balls import box_around, with_ball, with_columns, with_norm_cost
 from rsqp.subproblems.first import Relaxation, into_ball
 from rsqp.subproblems.protocol import Direction, Request

@@ -9,7 +9,7 @@ from rsqp.core.init import init
 from rsqp.core.step import step
 from rsqp.driver import solve
 from rsqp.kernels.arrays import EPSILON, largest
-from rsqp.norms.distance import distance
+from rsqp.norms.projection import distance
 from rsqp.problem import Problem
 from rsqp.report.result import Result
 from rsqp.solver import Solver

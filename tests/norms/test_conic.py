@@ -7,7 +7,7 @@ import pytest
 from cvxpy.transforms.partial_optimize import partial_optimize
 
 from rsqp.norms import L1, L2, Conic
-from rsqp.norms.distance import distance
+from rsqp.norms.projection import distance
 from tests.norms.catalogue import MAP, NORMS, SIZE, ellipsoid, largest_two, vectors
 
 LOWER, UPPER = np.full(SIZE, -np.inf), np.zeros(SIZE)
@@ -15,7 +15,7 @@ LOWER, UPPER = np.full(SIZE, -np.inf), np.zeros(SIZE)
 
 def test_cvxpy_is_not_imported_until_a_size_is_met():
     script = (
-        "import sys, rsqp.norms.distance; from rsqp.norms import *\n"
+        "import sys, rsqp.norms.projection; from rsqp.norms import *\n"
         "Conic(print), Mixed(L1(), [([0, 1], Lp(3))]).epigraph(2)\n"
         "sys.exit('cvxpy' in sys.modules)"
     )

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from rsqp.kernels.clarabel import solve_cones
 from rsqp.norms import L1, Conic, Lp, Mixed, Weighted
-from rsqp.norms.distance import distance
+from rsqp.norms.projection import distance
 from tests.norms.catalogue import NORMS, SIZE, WEIGHTS, ellipsoid, every_norm, value, vectors
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from rsqp.norms import L1, L2, Conic, LInf, Lp, Mixed, Weighted
-from rsqp.norms.distance import distance
+from rsqp.norms.projection import distance
 from rsqp.radius import Radii
 from rsqp.subproblems import Request
 from rsqp.testing import linearisations

@@ -11,7 +11,7 @@ from pytest import approx
 import rsqp
 from rsqp.hessians import Curvature, Limited
 from rsqp.norms import L2, Conic
-from rsqp.norms.distance import distance
+from rsqp.norms.projection import distance
 from rsqp.radius import Radii
 from tests.theory.examples import cusp, direction_at, quoted, run, runaway
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from rsqp.norms.distance import distance, residual
+from rsqp.norms.projection import distance, residual
 from rsqp.penalty import Demand, Doubling, Lowering, Penalty, Rescaling
 from rsqp.subproblems import BurkeHan, PlainFirst
 from rsqp.subproblems.burke_han import first_subproblem

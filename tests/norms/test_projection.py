@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from rsqp.norms import L1, Conic, Weighted
-from rsqp.norms.distance import distance, residual
+from rsqp.norms.projection import distance, residual
 from tests.norms.catalogue import (
     MAP,
     NORMS,
@@ -88,7 +88,7 @@ def test_values_that_are_not_finite_have_no_finite_distance(norm):
 
 @pytest.mark.parametrize("answer", [None, (np.full(SIZE + 1, -50.0), None)])
 def test_failed_projection_falls_back_to_clipping(answer, monkeypatch):
-    monkeypatch.setattr("rsqp.norms.distance.solve_cones", lambda *_: answer)
+    monkeypatch.setattr("rsqp.norms.projection.solve_cones", lambda *_: answer)
     norm, values = Ellipsoidal(MAP), vectors(1)[0]
     excess = values - np.clip(values, LOWER, UPPER)
     assert np.array_equal(residual(norm, values, LOWER, UPPER), excess)
