@@ -16,6 +16,13 @@ def positive(text: str) -> int:
     return int(text)
 
 
+def seed(text: str) -> int:
+    """The type of an argument that seeds random draws."""
+    if int(text) < 0:
+        raise argparse.ArgumentTypeError(f"must be at least 0, not {text}")
+    return int(text)
+
+
 def existing(text: str) -> Path:
     """The type of an argument that names a file to read."""
     if not Path(text).is_file():

@@ -19,6 +19,12 @@ def exists(label: str) -> bool:
     return _cached(label).exists() or source_file(label.partition(":")[0]).exists()
 
 
+def is_overdetermined(label: str) -> bool:
+    """Whether a problem has more equalities than variables."""
+    data = _load(label)
+    return bool(np.count_nonzero(data["cl"] == data["cu"]) > len(data["x0"]))
+
+
 def _cached(label: str) -> Path:
     return CACHE / f"{label.replace(':', '_')}.pickle"
 
@@ -77,10 +83,14 @@ class Problem:
         self.label = label
         self.xl, self.xu, self.cl, self.cu = (data[k] for k in ("xl", "xu", "cl", "cu"))
         self.x0 = np.clip(data["x0"], self.xl, self.xu)
-        self.n, self.m = len(self.x0), len(self.cl)
-        sparse = self.n >= sparse_from
-        x, y = ca.SX.sym("x", self.n), ca.SX.sym("y", self.m)
-        f, c = ca.Function.deserialize(data["model"])(x)
+        self.sparse = len(self.x0) >= sparse_from
+        x = ca.SX.sym("x", len(self.x0))
+        self.define(x, *ca.Function.deserialize(data["model"])(x))
+
+    def define(self, x: ca.SX, f: ca.SX, c: ca.SX) -> None:
+        """Make the callables of the objective ``f`` and the rows ``c``, in the variables ``x``."""
+        self.n, self.m, sparse = x.numel(), c.numel(), self.sparse
+        y = ca.SX.sym("y", self.m)
         self.symbolic = {"x": x, "f": f, "g": c}
         self._f, self._c = _Call([x], f), _Call([x], c)
         self._grad = _Call([x], ca.gradient(f, x))

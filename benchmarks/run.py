@@ -5,8 +5,9 @@ import json
 from pathlib import Path
 
 from benchmarks import cutest, scores
-from benchmarks.arguments import existing, matching, positive
-from benchmarks.attempts import run_all
+from benchmarks.arguments import existing, matching, positive, seed
+from benchmarks.attempts import Conditions, run_all
+from benchmarks.disguises import DISGUISES
 from benchmarks.judge import Row
 from benchmarks.solvers import SOLVERS
 from benchmarks.variants import VARIANTS
@@ -29,7 +30,8 @@ def main() -> None:
     pairs = [(label, solver) for label in labels for solver in solvers]
     rows = [saved[pair] for pair in pairs if pair in saved]
     missing = [pair for pair in pairs if pair not in saved]
-    for row in run_all(missing, args.jobs, args.seconds, args.shake):
+    conditions = Conditions(args.seconds, args.shake, args.disguise, args.seed)
+    for row in run_all(missing, args.jobs, conditions):
         rows.append(row)
         if args.save:
             with args.save.open("a") as file:
@@ -57,7 +59,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--against", help="the solver that ratios refer to (default: the last)")
     add("--seconds", type=positive, default=10, help="the time limit of one attempt")
     add("--jobs", type=positive, default=2, help="how many attempts run at once")
-    add("--shake", type=int, default=0, help="the seed of a random move of every start")
+    add("--shake", type=seed, default=0, help="the seed of a random move of every start")
+    add("--disguise", choices=DISGUISES, default="none", help="restate every problem")
+    add("--seed", type=seed, default=0, help="the seed of the disguise")
     add("--best", type=existing, action="append", default=[], help="more best known values")
     add("--save", type=Path, help="append one JSON line an attempt")
     add("--load", type=existing, action="append", default=[], help="reuse saved attempts")

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -45,10 +45,10 @@ def score(rows: list[Row], best: dict[str, float], solver: str, against: str) ->
     own = {row["problem"]: row for row in rows if row["solver"] == solver}
     ours, theirs = wins(rows, best, solver), wins(rows, best, against)
 
-    def ratio(field: str) -> float:
+    def ratio(field: str, summary: Callable[[list[float]], float] = np.mean) -> float:
         pairs = ((ours[k][field], theirs[k][field]) for k in ours if k in theirs)
         logs = [np.log(a / b) for a, b in pairs if a and b]
-        return round(float(np.exp(np.mean(logs))), 2) if logs else np.nan
+        return round(float(np.exp(summary(logs))), 2) if logs else np.nan
 
     return {
         "feasible": sum(k in best for k in own),
@@ -61,6 +61,7 @@ def score(rows: list[Row], best: dict[str, float], solver: str, against: str) ->
         "errors": sum(r["claim"] == "error" for r in own.values()),
         "timeouts": sum(r["claim"] == "timeout" for r in own.values()),
         "time": ratio("seconds"),
+        "worst_time": ratio("seconds", max),
         "values": ratio("values"),
         "gradients": ratio("gradients"),
     }

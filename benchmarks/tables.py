@@ -5,7 +5,9 @@ import argparse
 from benchmarks import markdown, scores
 from benchmarks.arguments import add_saved_runs, matching, saved_runs
 
-_COLUMNS = "solved,diagnosed,unproved,false_success,unclaimed,errors,timeouts,time,values"
+_COLUMNS = (
+    "solved,diagnosed,unproved,false_success,unclaimed,errors,timeouts,time,worst_time,values"
+)
 
 
 def main() -> None:

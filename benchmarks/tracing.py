@@ -132,14 +132,16 @@ def trace(name: str, args: tuple[float, ...]) -> dict[str, Any]:
     f = sum((group(int(g)) for g in getattr(p, "objgrps", ())), ca.SX(0))
     if hasattr(p, "H"):
         f += 0.5 * ca.bilin(ca.DM(sp.csc_matrix(p.H)), x, x)
-    c = ca.vertcat(*(group(int(g)) for g in p.congrps))
+    constrained = len(getattr(p, "congrps", ())) > 0
+    c = ca.vertcat(*(group(int(g)) for g in p.congrps)) if constrained else ca.SX(0, 1)
     model = ca.Function("model", [x], [f, c])
 
     x0 = p.x0.ravel().astype(float)
     for point in (x0, x0 + 0.01 * np.cos(np.arange(p.n))):
         column = point.reshape(-1, 1)
         has_objective = len(getattr(p, "objgrps", ())) or hasattr(p, "H")
-        theirs = np.append(p.fx(column) if has_objective else 0.0, p.cx(column))
+        rows = p.cx(column) if constrained else []
+        theirs = np.append(p.fx(column) if has_objective else 0.0, rows)
         ours = np.concatenate([v.full().ravel() for v in model(point)])
         if not np.allclose(ours, theirs, rtol=1e-7, atol=1e-7, equal_nan=True):
             raise ValueError("the trace disagrees with S2MPJ")
@@ -153,6 +155,6 @@ def trace(name: str, args: tuple[float, ...]) -> dict[str, Any]:
         "x0": x0,
         "xl": limits(p.xlower),
         "xu": limits(p.xupper),
-        "cl": limits(p.clower),
-        "cu": limits(p.cupper),
+        "cl": limits(p.clower if constrained else []),
+        "cu": limits(p.cupper if constrained else []),
     }

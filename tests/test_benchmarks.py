@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import rsqp
-from benchmarks import cones, control, cutest, judge, profiles, run, scores, tables
+from benchmarks import cones, control, cutest, diagnoses, judge, profiles, run, scores, tables
+from benchmarks.disguises import DISGUISES
 from benchmarks.solvers import SOLVERS
 from benchmarks.variants import ABLATIONS, VARIANTS
 
@@ -51,11 +52,55 @@ def test_the_judge_tells_a_solution_from_a_false_claim(hs71):
     assert judge.improvable(hs71, HS71 * 1.001)
 
 
-@pytest.mark.parametrize("name", [n for n in SOLVERS if n.startswith("rsqp:") or ":" not in n])
+@pytest.mark.parametrize(
+    "name", [n for n in SOLVERS if n.startswith("rsqp:") or (":" not in n and n != "lbfgsb")]
+)
 def test_every_solver_solves_an_ordinary_problem(hs71, name):
     answer = SOLVERS[name](hs71)()
     assert answer.claim == "optimal"
     assert answer.x == pytest.approx(HS71, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["rsqp", "lbfgsb", "ipopt-exact"])
+def test_a_problem_without_constraints_is_solved_and_judged(hs71, name):
+    beale = cutest.Problem("BEALE")
+    answer = SOLVERS[name](beale)()
+    assert answer.x == pytest.approx([3, 0.5], abs=1e-4)
+    assert judge.solved(judge.measure(beale, answer.x), None)
+    assert not judge.solved(judge.measure(beale, beale.x0), None)
+
+
+def test_lbfgsb_refuses_constraints_rather_than_ignore_them(hs71):
+    with pytest.raises(ValueError, match="HS71 has 2 constraints"):
+        SOLVERS["lbfgsb"](hs71)
+
+
+def test_every_listed_problem_of_the_feasible_lists_has_a_best_known_value():
+    known = scores.best_known([])
+    for name, count in (("bounds", 280), ("large", 49), ("harder", 37)):
+        labels = set((ROOT / "benchmarks" / f"{name}.txt").read_text().split())
+        assert len(labels & set(known)) == count
+
+
+@pytest.mark.parametrize("name", ["units", "origins"])
+def test_new_variables_keep_the_values_at_a_point(hs71, name):
+    shown, back = DISGUISES[name](hs71, np.random.default_rng(0))
+    z = (shown.xl + 3 * shown.xu) / 4
+    assert z != pytest.approx(back(z))
+    assert back(z) == pytest.approx([4] * 4)
+    assert back(shown.x0) == pytest.approx(hs71.x0)
+    assert [shown.f(z), *shown.c(z)] == pytest.approx([hs71.f(back(z)), *hs71.c(back(z))])
+
+
+def test_the_disguises_of_the_objective(hs71):
+    slack, constant, rounded = (
+        DISGUISES[name](hs71, np.random.default_rng(0))[0]
+        for name in ("slack", "constant", "rounded")
+    )
+    assert slack.f(np.append(HS71, 0)) == hs71.f(HS71)
+    assert 1e7 < slack.grad(slack.x0)[-1] < 1e10
+    assert 1e4 < constant.f(HS71) - hs71.f(HS71) < 1e7
+    assert 0 < abs(rounded.f(HS71) - hs71.f(HS71)) < 1e-5
 
 
 @pytest.mark.parametrize("name", ABLATIONS)
@@ -66,6 +111,7 @@ def test_each_ablation_changes_one_part(name):
 
 def test_a_run_is_saved_and_loaded(cache, tmp_path, monkeypatch, capsys):
     saved, common = tmp_path / "run.jsonl", ["HS71", "BURKEHAN", "--solvers=rsqp,slsqp", "--json"]
+    common += ["--disguise=origins", "--seed=1"]  # so answers must be mapped back to be judged
     # In a process of its own, as the runner forks and other tests leave threads in this one.
     printed = subprocess.check_output(
         [sys.executable, "-m", "benchmarks.run", *common, "--jobs=1", "--save", saved],
@@ -87,6 +133,8 @@ def test_a_run_is_saved_and_loaded(cache, tmp_path, monkeypatch, capsys):
         (["smal.txt"], "smal.txt is neither a file nor a CUTEst problem"),
         (["--solvers", "rsqp:l7"], "--solvers: rsqp:l7 matches none of"),
         (["--against", "uno-exact"], "--against: uno-exact is not among --solvers"),
+        (["--disguise", "hat"], "--disguise: invalid choice"),
+        (["--seed", "-1"], "--seed: must be at least 0"),
     ],
 )
 def test_bad_arguments_are_named(monkeypatch, capsys, arguments, message):
@@ -124,12 +172,31 @@ def test_a_loosely_feasible_point_does_not_lower_a_record():
 
 
 def test_the_markdown_table(saved, monkeypatch, capsys):
-    call(tables, monkeypatch, saved, "--columns", "solved,timeouts,time")
+    call(tables, monkeypatch, saved, "--columns", "solved,timeouts,time,worst_time")
     assert capsys.readouterr().out.splitlines() == [
-        "| solver | solved of 3 | timeouts | time |",
-        "| --- | --- | --- | --- |",
-        "| `quick` | 2 | 1 | 0.25 |",
-        "| `slow` | 3 | 0 | 1.0 |",
+        "| solver | solved of 3 | timeouts | time | worst time |",
+        "| --- | --- | --- | --- | --- |",
+        "| `quick` | 2 | 1 | 0.25 | 0.5 |",
+        "| `slow` | 3 | 0 | 1.0 | 1.0 |",
+    ]
+
+
+def test_diagnoses_are_counted_by_shape_and_timed(hs71, saved, monkeypatch, capsys):
+    # BEALENE has three equalities in two variables, and BURKEHAN one inequality.
+    claims = {"BEALENE": ("infeasible", "none"), "BURKEHAN": ("infeasible", "infeasible")}
+    rows = [
+        attempt(problem, solver, 6.0) | {"claim": claim, "violation": 1.0}
+        for problem, both in claims.items()
+        for solver, claim in zip(("quick", "slow"), both, strict=True)
+    ]
+    saved.write_text("".join(f"{json.dumps(row)}\n" for row in ROWS + rows))
+    monkeypatch.setattr(scores, "best_known", lambda rows: dict.fromkeys("ABC", 1.0))
+    call(diagnoses, monkeypatch, saved)
+    titles, _, *lines = capsys.readouterr().out.splitlines()
+    assert "| more equalities than variables, of 1 | the rest, of 1 |" in titles
+    assert lines == [
+        "| `quick` | 1 | 1 | 6000.0 | 1000.0 | 6.0 |",
+        "| `slow` | 0 | 1 | 6000.0 | 2000.0 | 3.0 |",
     ]
 
 
