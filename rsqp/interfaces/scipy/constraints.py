@@ -1,14 +1,17 @@
 """SciPy's bounds and constraints as rsqp's."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from rsqp._validation import check_callable
 from rsqp.interfaces.scipy.functions import first_derivative, second_derivative, with_arguments
+from rsqp.interfaces.scipy.stateful import StatefulModel
 from rsqp.kernels.arrays import Vector
 from rsqp.kernels.matrices import all_finite, entries
 from rsqp.problem import Constraint
@@ -17,11 +20,11 @@ _UPPER = {"eq": 0.0, "ineq": np.inf}
 
 
 def bound_limits(bounds: Any) -> tuple[Any, Any]:
-    """The lower and the upper bounds, from a `Bounds` or from pairs."""
+    """Return the lower and the upper bounds of a `Bounds` or of pairs. NaN means no bound."""
     if bounds is None:
         return None, None
     if isinstance(bounds, Bounds):
-        return bounds.lb, bounds.ub
+        return _limits(bounds.lb, -np.inf), _limits(bounds.ub, np.inf)
     try:
         pairs = [(_limit(low, -np.inf), _limit(high, np.inf)) for low, high in bounds]
     except (TypeError, ValueError):
@@ -35,11 +38,20 @@ def bound_limits(bounds: Any) -> tuple[Any, Any]:
 def _limit(value: Any, missing: float) -> float:
     if value is None:
         return missing
-    return float(value.item() if isinstance(value, np.ndarray | np.generic) else value)
+    number = float(value.item() if isinstance(value, np.ndarray | np.generic) else value)
+    return missing if math.isnan(number) else number
+
+
+def _limits(values: Any, missing: float) -> Any:
+    """Replace each None or NaN on one side of a `Bounds`. `Problem` checks the other entries."""
+    array = np.asarray(values)
+    if array.dtype.kind == "O":
+        array = np.array(np.where(np.equal(array, np.array(None)), missing, array).tolist())
+    return np.where(np.isnan(array), missing, array) if array.dtype.kind == "f" else array
 
 
 def listed(constraints: Any) -> list[Any]:
-    """One constraint, several or None, as a list."""
+    """Return the constraints as a list, whether there are several, one or None."""
     if isinstance(constraints, list | tuple):
         return list(constraints)
     if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
@@ -47,42 +59,47 @@ def listed(constraints: Any) -> list[Any]:
     return list(constraints)
 
 
-def to_blocks(constraints: list[Any], x0: Any) -> list[Constraint]:
-    """A block of rows for each constraint, in the same order."""
+def to_blocks(constraints: list[Any], x0: Any, model: StatefulModel) -> list[Constraint]:
+    """Return a block of rows for each constraint, in the same order, as parts of ``model``."""
     blocks = []
     for i, given in enumerate(constraints):
         try:
-            blocks.append(_block(given, x0))
+            blocks.append(_block(given, x0, model))
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"constraints[{i}]: {error}") from None
     return blocks
 
 
-def _block(given: Any, x0: Any) -> Constraint:
+def _block(given: Any, x0: Any, model: StatefulModel) -> Constraint:
     if isinstance(given, NonlinearConstraint):
         check_callable(given.fun, "fun", optional=False)
         return Constraint(
-            given.fun,
+            model.value(given.fun),
             given.lb,
             given.ub,
-            jacobian=first_derivative(given.jac, "jac"),
-            hessian=second_derivative(given.hess, "hess"),
+            jacobian=model.derivative(first_derivative(given.jac, "jac")),
+            hessian=model.derivative(second_derivative(given.hess, "hess")),
             sparsity=given.finite_diff_jac_sparsity,
             name=getattr(given, "name", None),
         )
     if isinstance(given, Mapping):
-        return _from_dictionary(given)
+        return _from_dictionary(given, model)
     if isinstance(given, LinearConstraint):
         return _from_linear(given, np.size(x0))
     if isinstance(given, Constraint):
-        return given
+        return attrs.evolve(
+            given,
+            function=model.value(given.function),
+            jacobian=model.derivative(given.jacobian),
+            hessian=model.derivative(given.hessian),
+        )
     raise TypeError(
         f"it must be a dict, a LinearConstraint or a NonlinearConstraint, not {given!r:.80}"
     )
 
 
-def _from_dictionary(given: Mapping[str, Any]) -> Constraint:
+def _from_dictionary(given: Mapping[str, Any], model: StatefulModel) -> Constraint:
     for key in ("type", "fun"):
         if key not in given:
             raise ValueError(f"the key {key!r} is missing")
@@ -91,12 +108,14 @@ def _from_dictionary(given: Mapping[str, Any]) -> Constraint:
         raise ValueError(f"type must be 'eq' or 'ineq', not {kind!r:.80}")
     check_callable(given["fun"], "fun", optional=False)
     args = tuple(args) if isinstance(args, Iterable) else (args,)  # SLSQP unpacks any iterable
+    jacobian = with_arguments(first_derivative(given.get("jac"), "jac"), args)
+    hessian = with_arguments(second_derivative(given.get("hess"), "hess"), args)
     return Constraint(
-        with_arguments(given["fun"], args),
+        model.value(with_arguments(given["fun"], args)),
         0.0,
         _UPPER[kind.lower()],
-        jacobian=with_arguments(first_derivative(given.get("jac"), "jac"), args),
-        hessian=with_arguments(second_derivative(given.get("hess"), "hess"), args),
+        jacobian=model.derivative(jacobian),
+        hessian=model.derivative(hessian),
         name=given.get("name"),
     )
 

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from rsqp._validation import check_callable
 from rsqp.evaluation.returned import as_vector
+from rsqp.interfaces.scipy.stateful import StatefulModel
 from rsqp.kernels.arrays import Vector
 
 SCHEMES = {"2-point": "forward", "3-point": "central", "cs": "complex"}
@@ -17,7 +18,7 @@ SCHEMES = {"2-point": "forward", "3-point": "central", "cs": "complex"}
 
 @attrs.frozen
 class _WithArguments:
-    """Unlike a closure, it can be sent to a process pool."""
+    """A function with its last arguments bound. Unlike a closure, it can go to a process pool."""
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
@@ -27,36 +28,37 @@ class _WithArguments:
 
 
 def with_arguments(function: Any, arguments: tuple[Any, ...]) -> Any:
-    """``function`` with its last arguments bound. None stays None."""
+    """Bind the last arguments of ``function``. None stays None."""
     return _WithArguments(function, arguments) if arguments and function is not None else function
 
 
 class _ValueAndGradient:
-    """Splits a function that returns both, and calls it once at a point."""
+    """Splits a function that returns its value and its gradient, as ``jac=True`` declares.
+
+    The gradient is that of the last call, which `StatefulModel` makes at the right point.
+    """
 
     def __init__(self, function: Callable[[Vector], Any]) -> None:
         self._function = function
-        self._last: tuple[bytes, Any] = b"", None
+        self._gradient: Vector | None = None
 
     def value(self, x: Vector) -> Any:
-        key, both = x.tobytes(), self._function(x)  # in this order, as it may overwrite x
+        both = self._function(x)
         try:
             value, gradient = both
         except (TypeError, ValueError):
             raise TypeError(
                 f"with jac=True, fun must return its value and its gradient, not {both!r:.80}"
             ) from None
-        self._last = key, as_vector(gradient, "the gradient (jac)")
+        self._gradient = as_vector(gradient, "the gradient (jac)")
         return value
 
     def gradient(self, x: Vector) -> Any:
-        if x.tobytes() != self._last[0]:
-            self.value(x)
-        return self._last[1]
+        return self._gradient
 
 
 def first_derivative(jac: Any, name: str) -> Any:
-    """The function, or None if ``jac`` asks for finite differences."""
+    """Return ``jac`` if it is a function, and None if it asks for finite differences."""
     if callable(jac):
         return jac
     if jac is None or jac is False or (isinstance(jac, str) and jac in SCHEMES):
@@ -66,7 +68,7 @@ def first_derivative(jac: Any, name: str) -> Any:
 
 
 def second_derivative(hess: Any, name: str) -> Any:
-    """The function, or None if ``hess`` asks for an approximation: rsqp then uses its own."""
+    """Return ``hess`` if it is a function, and None if it asks for any approximation."""
     if hess is None or callable(hess):
         return hess
     if isinstance(hess, HessianUpdateStrategy) or (isinstance(hess, str) and hess in SCHEMES):
@@ -74,8 +76,10 @@ def second_derivative(hess: Any, name: str) -> Any:
     raise TypeError(f"{name} must be callable or None, not {hess!r:.80}")
 
 
-def objective_functions(fun: Any, args: Any, jac: Any, hess: Any, hessp: Any) -> tuple[Any, ...]:
-    """The objective, its gradient and its Hessian."""
+def objective_functions(
+    fun: Any, args: Any, jac: Any, hess: Any, hessp: Any, model: StatefulModel
+) -> tuple[Any, ...]:
+    """Return the objective, its gradient and its Hessian, as parts of ``model``."""
     check_callable(fun, "fun", optional=False)
     check_callable(hessp, "hessp")
     args = args if isinstance(args, tuple) else (args,)
@@ -85,10 +89,11 @@ def objective_functions(fun: Any, args: Any, jac: Any, hess: Any, hessp: Any) ->
         objective, gradient = both.value, both.gradient
     else:
         gradient = with_arguments(first_derivative(jac, "jac"), args)
-    hessian = with_arguments(second_derivative(hess, "hess"), args)
+    hessian = model.derivative(with_arguments(second_derivative(hess, "hess"), args))
     if hessian is None and hessp is not None:
-        hessian = _WithArguments(_operator, (with_arguments(hessp, args),))
-    return objective, gradient, hessian
+        # Products are taken later than the operator is made, so each of them checks the model.
+        hessian = _WithArguments(_operator, (model.derivative(with_arguments(hessp, args)),))
+    return model.value(objective), model.derivative(gradient), hessian
 
 
 def _operator(x: Vector, product: Callable[[Vector, Vector], Any]) -> LinearOperator:

@@ -1,21 +1,12 @@
 """`minimize` and `scipy_method`."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import attrs
-from scipy.optimize import OptimizeResult, OptimizeWarning
+from scipy.optimize import OptimizeResult
 
-from rsqp.driver import solve
-from rsqp.evaluation.derivative_check import check_derivatives
-from rsqp.evaluation.oracle import needs_differences
-from rsqp.interfaces.scipy import options as translate
-from rsqp.interfaces.scipy.constraints import bound_limits, listed, to_blocks
-from rsqp.interfaces.scipy.functions import objective_functions
-from rsqp.interfaces.scipy.report import to_scipy
-from rsqp.problem import Problem
-from rsqp.report.display import describe
+from rsqp.interfaces.scipy.call import Call
+from rsqp.interfaces.scipy.options import given_options
 from rsqp.report.result import Result
 from rsqp.solver import Solver
 
@@ -36,24 +27,64 @@ def minimize(
     solver: Solver | None = None,
     warm_start: OptimizeResult | Result | None = None,
 ) -> OptimizeResult:
-    """Minimise ``fun`` from ``x0``. The arguments are those of `scipy.optimize.minimize`.
+    """Minimise a function under bounds and constraints, with the arguments of SciPy's `minimize`.
+
+    The functions may share a model with state. A derivative is asked for only at the point where
+    the objective and the constraints were last evaluated, and their last evaluation is at the
+    ``x`` that is returned.
 
     Args:
-        options: SLSQP's ``maxiter``, ``ftol``, ``disp``, ``iprint``, ``eps``,
-            ``finite_diff_rel_step`` and ``workers``; and ``time_limit`` in seconds,
-            ``lagrangian_hessian`` as for `Problem`, ``sparse`` as for `Solver`, and
-            ``check_derivatives``, which refuses a derivative that is wrong at x0.
-        solver: The parts of the method, such as the violation norm.
-        warm_start: An earlier result, whose multipliers, active set, Hessian approximation and
-            scaling carry over. The run still starts at ``x0``.
+        fun: The objective. ``fun(x, *args)`` returns one number.
+        x0: The start, with one entry for each variable. It is moved into the bounds.
+        args: Further arguments for ``fun``, ``jac``, ``hess`` and ``hessp``.
+        jac: The objective's gradient, as a function ``jac(x, *args)``. True means that ``fun``
+            returns its value and its gradient together. None asks for finite differences, and
+            ``"2-point"``, ``"3-point"`` or ``"cs"`` for forward, central or complex ones.
+        hess: The objective's Hessian. ``hess(x, *args)`` returns an array, a sparse matrix or a
+            `LinearOperator`. It is used only if every nonlinear constraint has a Hessian too.
+        hessp: The product of that Hessian with a vector, as ``hessp(x, v, *args)``. It is used if
+            ``hess`` is not given.
+        bounds: A `Bounds`, or a ``(lower, upper)`` pair for each variable. None, NaN or an
+            infinity means no bound. No function is called outside the bounds.
+        constraints: One constraint or several. Each is a dictionary as SLSQP takes it, a
+            `LinearConstraint`, a `NonlinearConstraint` or an `rsqp.Constraint`.
+        tol: The tolerance. It means the same as the option ``ftol``, which wins if both are given.
+        callback: A function that is called after each iteration with a copy of x. If its only
+            parameter is named ``intermediate_result``, it gets an `OptimizeResult` with ``x``,
+            ``fun`` and ``nit`` instead. It may raise `StopIteration` to end the run.
+        options: A dictionary with any of these keys.
+
+            - ``maxiter``: The most iterations. The default is 1000.
+            - ``time_limit``: The most seconds. It is checked between iterations.
+            - ``ftol``: The tolerance. The default is 1e-6.
+            - ``disp``: Whether to print a table of the iterations and a summary.
+            - ``iprint``: With ``disp``, 1 prints only the summary, and 0 prints nothing.
+            - ``eps``: The absolute step of finite differences, for all variables or for each.
+            - ``finite_diff_rel_step``: Their relative step, which wins over ``eps``.
+            - ``workers``: A ``map``, or a number of processes, that evaluates the points of
+              finite differences. -1 uses all cores.
+            - ``check_derivatives``: Whether to refuse a derivative that is wrong at ``x0``.
+            - ``lagrangian_hessian``: A function ``f(x, v)`` that returns the Hessian of
+              ``fun + v @ rows``. It replaces every ``hess``.
+            - ``sparse``: True forces the sparse path, and False the dense one.
+        solver: The parts of the method, such as the norm of the violation. The default is
+            `rsqp.presets.default`.
+        warm_start: An earlier result for a problem of the same size. Its multipliers, active
+            set, Hessian approximation and scaling carry over. The run still starts at ``x0``.
 
     Returns:
-        SLSQP's fields; ``outcome``, ``feasible``, ``violation``, ``kkt_residual`` and
-        ``conflict`` as in `Result`; ``bound_multipliers``, the z of
-        ``f - multipliers @ c - z @ x``; and the `Result` itself as ``result``.
+        An `OptimizeResult`. It has SLSQP's fields ``x``, ``fun``, ``jac``, ``nit``, ``nfev``,
+        ``njev``, ``status``, ``message``, ``success`` and ``multipliers``, and ``nhev`` counts
+        the Hessians. ``bound_multipliers`` is the z of ``fun - multipliers @ c - z @ x``. The
+        fields ``outcome``, ``feasible``, ``violation``, ``kkt_residual`` and ``conflict`` are
+        those of `rsqp.Result`, and ``result`` is that record itself.
+
+    Raises:
+        TypeError: An argument, or a value that a function returns, is of the wrong kind.
+        ValueError: One of them has a wrong size or value, or a function is not finite at ``x0``.
     """
-    given = translate.given_options(options, tol=tol, solver=solver, warm_start=warm_start)
-    return _minimize(fun, x0, args, jac, hess, hessp, bounds, constraints, callback, given, 3)
+    given = given_options(options, tol=tol, solver=solver, warm_start=warm_start)
+    return Call(fun, x0, args, jac, hess, hessp, bounds, constraints, callback, given, 3).solve()
 
 
 def scipy_method(
@@ -68,50 +99,26 @@ def scipy_method(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """`minimize` as a ``method`` for SciPy. It takes ``solver`` and ``warm_start`` as options."""
-    given = translate.given_options(options)
-    return _minimize(fun, x0, args, jac, hess, hessp, bounds, constraints, callback, given, 4)
+    """Run `rsqp.minimize` as the ``method`` of `scipy.optimize.minimize`.
 
+    Pass this function to SciPy, which calls it: ``minimize(fun, x0, method=rsqp.scipy_method)``.
 
-def _minimize(
-    fun: Any,
-    x0: Any,
-    args: Any,
-    jac: Any,
-    hess: Any,
-    hessp: Any,
-    bounds: Any,
-    constraints: Any,
-    callback: Any,
-    options: dict[str, Any],
-    caller: int,
-) -> OptimizeResult:
-    """``caller`` is the stack level of the user's code, at which warnings point."""
-    objective, gradient, hessian = objective_functions(fun, args, jac, hess, hessp)
-    constraints, (lower, upper) = listed(constraints), bound_limits(bounds)
-    problem = Problem(
-        objective,
-        gradient,
-        constraints=to_blocks(constraints, x0),
-        lower=lower,
-        upper=upper,
-        hessian=hessian,
-        lagrangian_hessian=options.get("lagrangian_hessian"),
-    )
-    for text in translate.unused_input(options, constraints, problem):
-        warnings.warn(text, OptimizeWarning, stacklevel=caller)
-    solver = translate.to_solver(options, translate.difference_scheme(jac, constraints, problem))
-    settings, verbosity = translate.run_settings(options, callback), translate.verbosity(options)
-    if options.get("check_derivatives") and (wrong := check_derivatives(problem, x0)):
-        raise ValueError("\n  ".join(["a derivative is wrong at x0:", *map(str, wrong)]))
+    Args:
+        fun: The objective.
+        x0: The start.
+        args: Further arguments for the objective and its derivatives.
+        jac: The objective's gradient, or None. SciPy turns a string such as ``"3-point"`` into
+            None before it calls a method that is not its own.
+        hess: The objective's Hessian.
+        hessp: The product of that Hessian with a vector.
+        bounds: The bounds of the variables.
+        constraints: One constraint or several.
+        callback: A function that is called after each iteration.
+        **options: The options of `rsqp.minimize`, and its arguments ``tol``, ``solver`` and
+            ``warm_start``.
 
-    if "workers" in options:
-        with translate.worker_map(options["workers"], needs_differences(problem)) as each:
-            differences = attrs.evolve(solver.differences, workers=each)
-            solver = attrs.evolve(solver, differences=differences)
-            result = solve(problem, solver, x0, display=verbosity > 1, **settings)
-    else:
-        result = solve(problem, solver, x0, display=verbosity > 1, **settings)
-    if verbosity == 1:
-        print(describe(result), flush=True)
-    return to_scipy(result)
+    Returns:
+        The result of `rsqp.minimize`, which also describes the forms of each argument.
+    """
+    given = given_options(options)
+    return Call(fun, x0, args, jac, hess, hessp, bounds, constraints, callback, given, 4).solve()

@@ -31,7 +31,10 @@ _KNOWN = frozenset(
 
 
 def given_options(options: Any, **arguments: Any) -> dict[str, Any]:
-    """The options and those arguments that `scipy_method` can take only as options, less None."""
+    """Merge ``options`` with the arguments that `scipy_method` can take only as options.
+
+    An option wins over an argument of the same name, and a value of None counts as not given.
+    """
     if not (options is None or isinstance(options, Mapping)):
         raise TypeError(f"options must be a dict, not {options!r:.80}")
     pairs = (*arguments.items(), *(options or {}).items())
@@ -39,7 +42,7 @@ def given_options(options: Any, **arguments: Any) -> dict[str, Any]:
 
 
 def unused_input(options: dict[str, Any], constraints: list[Any], problem: Problem) -> list[str]:
-    """A warning for each thing that was given and will have no effect."""
+    """Return the text of a warning for each thing that was given and will have no effect."""
     warnings = []
     if unknown := [str(name) for name in options if name not in _KNOWN]:
         close = [match for name in unknown for match in difflib.get_close_matches(name, _KNOWN, 1)]
@@ -60,7 +63,7 @@ def unused_input(options: dict[str, Any], constraints: list[Any], problem: Probl
 
 
 def to_solver(options: dict[str, Any], scheme: str | None) -> Solver:
-    """The given or the default solver, with the changes that the options ask for."""
+    """Return the given or the default solver, with the changes that the options ask for."""
     solver = options.get("solver", default)
     if not isinstance(solver, Solver):
         raise TypeError(f"solver must be an rsqp.Solver, not {solver!r:.80}")
@@ -94,7 +97,10 @@ def _differences(own: Differences, options: dict[str, Any], scheme: str | None) 
 
 
 def difference_scheme(jac: Any, constraints: list[Any], problem: Problem) -> str | None:
-    """The one scheme for all functions, which share their points. None: the solver's own."""
+    """Choose the scheme of the finite differences, or None to keep the solver's own.
+
+    All functions are evaluated at the same points, so one scheme has to serve them all.
+    """
     if isinstance(jac, str):
         return SCHEMES[jac]
     asked = {None} if problem.gradient is None else set()
@@ -107,7 +113,7 @@ def difference_scheme(jac: Any, constraints: list[Any], problem: Problem) -> str
 
 
 def run_settings(options: dict[str, Any], callback: Any) -> dict[str, Any]:
-    """The keywords of `solve`."""
+    """Return the keyword arguments of `solve` that the options and the callback stand for."""
     settings: dict[str, Any] = {"time_limit": options.get("time_limit")}
     if (limit := options.get("maxiter")) is not None:
         limit = int(limit) if isinstance(limit, float) and limit.is_integer() else limit
@@ -124,7 +130,7 @@ def run_settings(options: dict[str, Any], callback: Any) -> dict[str, Any]:
 
 
 def verbosity(options: dict[str, Any]) -> int:
-    """0 or less for silence, 1 for the summary, and more for the table too."""
+    """Return how much to print: nothing below 1, the summary at 1, and the table too above 1."""
     if not options.get("disp"):
         return 0
     check_count(level := options.get("iprint", 2), "iprint", least=-(2**31))
@@ -148,7 +154,7 @@ def _adapted(callback: Any) -> Callable[[State, Info], Any]:
 
 @contextmanager
 def worker_map(workers: Any, needed: bool) -> Iterator[Map | None]:
-    """The ``map`` that ``workers`` stands for. A pool of our own lasts as long as the block."""
+    """Yield the ``map`` that ``workers`` stands for. A pool that it starts ends with the block."""
     if not callable(workers):
         check_count(workers, "workers", least=-1)
         if workers == 0:

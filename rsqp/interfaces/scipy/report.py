@@ -1,9 +1,12 @@
 """A result in SLSQP's form."""
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.returned import as_number
 from rsqp.kernels.arrays import Vector
 from rsqp.outcome import Outcome
 from rsqp.report.result import Result
@@ -21,7 +24,7 @@ _STATUS = {
 
 
 def to_scipy(result: Result) -> OptimizeResult:
-    """SLSQP's fields, as arrays that the caller may change, and then rsqp's own."""
+    """Return SLSQP's fields, followed by rsqp's own. The caller may change the arrays."""
     return OptimizeResult(
         x=result.x.copy(),
         fun=result.objective,
@@ -44,11 +47,31 @@ def to_scipy(result: Result) -> OptimizeResult:
     )
 
 
-def _slsqp_multipliers(multipliers: Vector, layout: Layout) -> Vector:
-    """Those of ``f - m @ c``, for the equalities and then the inequalities c >= 0.
+def failed_start(x: Vector, objective: Any, evaluations: int, message: str) -> OptimizeResult:
+    """Return SLSQP's fields for a run that could not begin, as a function is not finite at x."""
+    return OptimizeResult(
+        x=x,
+        fun=as_number(objective, "the objective"),
+        jac=np.full(len(x), np.nan),
+        nit=0,
+        nfev=evaluations,
+        njev=0,
+        nhev=0,
+        status=_STATUS[Outcome.stalled],
+        message=message,
+        success=False,
+        multipliers=np.zeros(0),
+        outcome=Outcome.stalled,
+        feasible=False,
+    )
 
-    SciPy turns a constraint into its lower limits and then its upper ones. If it holds
-    equalities too, these inequalities go behind all others.
+
+def _slsqp_multipliers(multipliers: Vector, layout: Layout) -> Vector:
+    """Return the multipliers with SLSQP's signs and in its order.
+
+    They are the m of ``f - m @ c``, first for the equalities and then for the inequalities
+    ``c >= 0``. SciPy makes an inequality of each lower limit of a constraint, and then of each
+    upper limit. If the constraint holds equalities too, its inequalities go behind all others.
     """
     lower, upper, negated = layout.row_lower, layout.row_upper, 0.0 - multipliers
     equal = lower == upper

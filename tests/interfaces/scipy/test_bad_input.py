@@ -44,7 +44,7 @@ MISTAKES = [
     ({"bounds": [(0, 1), (2, 1)]}, ValueError, "bounds: lower > upper at entry 1"),
     ({"bounds": [(0, 1)] * 3}, ValueError, "bounds has 3 entries, but x0 has 2"),
     ({"bounds": (0, 1)}, ValueError, "bounds must be a Bounds, or a (lower, upper) pair"),
-    ({"bounds": Bounds(np.nan, 1)}, ValueError, "bounds: no number lies between"),
+    ({"bounds": Bounds(np.inf, np.inf)}, ValueError, "bounds: no number lies between"),
     ({"constraints": rosen}, TypeError, "constraints[0]: it must be a dict"),
     (second({"fun": np.sum}), ValueError, "constraints[1]: the key 'type' is missing"),
     (second({"type": "eq"}), ValueError, "constraints[1]: the key 'fun' is missing"),
