@@ -1,0 +1,1 @@
+"""rsqp beside SLSQP, inside packages that call SLSQP. Run ``python -m benchmarks.packages``."""
