@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
+from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Indices, Matrix, Vector, largest
 
 DENSE_LIMIT = 50_000_000
@@ -22,6 +23,7 @@ def check_fits(rows: int, columns: int, what: str, way_out: str) -> None:
 
 
 def is_dense(matrix: Matrix) -> bool:
+    """Whether the matrix is a NumPy array rather than a sparse one."""
     return type(matrix) is np.ndarray
 
 
@@ -31,7 +33,9 @@ def entries(matrix: Matrix) -> Vector:
     return stored
 
 
+@kernel
 def all_finite(v: Vector) -> bool:
+    """Whether no entry is infinite or NaN."""
     return bool(v.dot(v) < np.inf) or largest(v) < np.inf  # the first is faster, but can overflow
 
 
@@ -48,6 +52,7 @@ def with_entries(matrix: Matrix, data: Vector) -> Matrix:
 
 
 def same_pattern(a: Matrix, b: Matrix) -> bool:
+    """Whether two CSR matrices store the same entries in the same order."""
     return np.array_equal(a.indptr, b.indptr) and np.array_equal(a.indices, b.indices)
 
 
@@ -59,6 +64,7 @@ def added(a: Matrix, b: Matrix) -> Matrix:
         return a if a.nnz else b
     if same_pattern(a, b):
         return with_entries(a, a.data + b.data)
+    # SciPy drops the entries that sum to zero, which an imaginary part prevents.
     total = with_entries(a, a.data + 1j) + with_entries(b, b.data + 1j)
     return with_entries(total, total.data.real.copy())
 
@@ -73,6 +79,14 @@ def plus_diagonal(matrix: Matrix, values: Vector) -> Matrix:
     return with_entries(matrix, data)
 
 
+@kernel
+def product(matrix: Matrix, v: Vector) -> Vector:
+    """``matrix @ v``."""
+    image: Vector = matrix.dot(v)
+    return image
+
+
+@kernel
 def scaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
     """``diag(rows) @ matrix @ diag(columns)``."""
     if is_dense(matrix):
@@ -81,6 +95,7 @@ def scaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
     return with_entries(matrix, matrix.data * factors)
 
 
+@kernel
 def row_sizes(matrix: Matrix, columns: Vector | None = None) -> Vector:
     """The largest absolute entry of each row, of ``matrix @ diag(columns)`` if they are given."""
     if is_dense(matrix):
@@ -102,7 +117,15 @@ def stacked(blocks: Sequence[Matrix], columns: int, sparse: bool) -> Matrix:
     return scipy.sparse.vstack(blocks, format="csr") if sparse else np.concatenate(blocks)
 
 
+@kernel
+def diagonal_range(matrix: Matrix) -> tuple[float, float]:
+    """The least and the greatest entry of the diagonal; both are NaN if an entry is."""
+    values = matrix.diagonal()
+    return values.item(values.argmin()), values.item(values.argmax())
+
+
 def diagonal(values: Vector, sparse: bool) -> Matrix:
+    """A diagonal matrix. A sparse one stores its whole diagonal, zeros included."""
     if not sparse:
         return np.diag(values)
     places = np.arange(len(values) + 1, dtype=np.int32)

@@ -1,0 +1,65 @@
+"""The arguments of every kernel, from which test_twins.py draws its inputs.
+
+A string is the shape of an array: "n" is a vector and "m n" a matrix, where n and m are drawn
+and t is their sum. A tuple lists plain values to choose from. A function makes the argument from
+a function that makes an array of a given shape.
+"""
+
+import numpy as np
+
+FACTORS = (0.25, 1.0, 3.0)
+WEIGHTS = (-40.0, -0.25, 0.0, 0.5, 3.0)
+
+
+def symmetric(array):
+    """A matrix that is often positive definite, and never singular by chance."""
+    square = array("n n")
+    return square + square.T + np.diag(np.pi * (array("n") + np.sqrt(len(square))))
+
+
+def triangular(array):
+    return np.triu(array("n n"))
+
+
+SIGNATURES = {
+    "read_only": ["n"],
+    "largest": ["n"],
+    "any_nonzero": ["n"],
+    "inner": ["n", "n"],
+    "clip": ["n", "n", "n"],
+    "excess": ["n", "n", "n"],
+    "appended": ["n", "m"],
+    "first_empty_interval": [lambda array: array("n") - 3, "n"],
+    "all_finite": ["n"],
+    "product": ["m n", "n"],
+    "scaled": ["m n", "m", "n"],
+    "row_sizes": ["m n", "n"],
+    "diagonal_range": ["n n"],
+    "absolute_sum": ["n"],
+    "square_sum": ["n"],
+    "scaled_derivatives": ["n", "m n", FACTORS, "m", "n"],
+    "scaled_room": ["n", "n", "n", "n"],
+    "lagrangian_gradient": ["n", "m n", "m"],
+    "trial_point": [
+        *["n", "n", "n", lambda array: array("n") - 3, lambda array: array("n") + 3, "n", "n"],
+        (False, True),
+        (None, 0.0, 0.5),
+    ],
+    "within_box": ["n", "n", (0.5, 1.0, np.inf)],
+    "program_limits": ["n", "n", "m", "m", "m"],
+    "daqp_form": ["n n", "n", "m n", "t", "t", FACTORS, (5,)],
+    "daqp_answer": ["n", "t", "t", "t", FACTORS],
+    "row_breach": ["n", "m", "t", "t"],
+    "imbalance": ["n n", "n", "m n", "n", "n", "m"],
+    "on_bounds": ["n", "n", "n", "n", (0.0, 0.5)],
+    "with_forces": ["m", "m", "m", "m", FACTORS],
+    "quadratic_form": ["n n", "n"],
+    "symmetric_part": ["n n", FACTORS],
+    "shifted": ["n n", WEIGHTS],
+    "stiffness_matrix": ["m n", "m", "n"],
+    "active_weights": ["n", "n", "n", FACTORS],
+    "is_definite": [symmetric],
+    "plus_outer": ["n n", WEIGHTS, "n"],
+    "factored_update": [symmetric, WEIGHTS, "n", (0.0, 0.125), (0.0, 0.5)],
+    "inverse_form": [triangular, "n"],
+}
