@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rsqp.kernels.arrays import Vector, read_only
+from rsqp.kernels.arrays import Vector, first_empty_interval, read_only
 
 Validator: TypeAlias = Callable[[Any, Any, Any], None]
 
@@ -31,10 +31,9 @@ def limits(lower: Any, upper: Any, name: str) -> tuple[Vector, Vector]:
     if len(low) != len(high):
         if 1 not in (len(low), len(high)):
             raise ValueError(f"{name}: lower has {len(low)} entries but upper has {len(high)}")
-        low, high = (np.array(side) for side in np.broadcast_arrays(low, high))
-    valid = (low <= high) & (low < np.inf) & (high > -np.inf)
-    if np.count_nonzero(valid) < len(valid):
-        i = int(valid.argmin())
+        size = len(high) if len(low) == 1 else len(low)
+        low, high = np.full(size, low), np.full(size, high)
+    if (i := first_empty_interval(low, high)) is not None:
         cause = "lower > upper" if low[i] > high[i] else "no number lies between lower and upper"
         raise ValueError(f"{name}: {cause} at entry {i} (lower {low[i]:g}, upper {high[i]:g})")
     return read_only(low), read_only(high)

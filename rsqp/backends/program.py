@@ -1,6 +1,5 @@
 """The one form in which subproblems reach a back end, and the check of its answers."""
 
-import math
 from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec
@@ -10,10 +9,17 @@ import numpy as np
 import scipy.sparse
 
 from rsqp.kernels.arrays import Matrix, Vector, clip, largest
-from rsqp.kernels.matrices import is_dense, stacked
+from rsqp.kernels.matrices import product, stacked
+from rsqp.kernels.programs import imbalance, row_breach
 from rsqp.norms.protocol import Cone
 
 _Arguments = ParamSpec("_Arguments")
+
+_ROUNDING = 1e-15  # in scaled units; a smaller breach is harmless, however short the step is
+_SHORT_STEP = 1e-6  # a breach is measured against the step, or against this if it is shorter
+_FORCE_SHARE = 1e-6  # large multipliers cancel each other, and leave an error that grows with them
+_STATIONARITY_WEIGHT = 1e-2  # a step that is not quite the best does less harm than a breach
+_TINY = 1e-300  # keeps a divisor above zero
 
 
 @attrs.frozen(eq=False)
@@ -30,6 +36,9 @@ class Program:
     """min ``gradient @ x + x @ hessian @ x / 2`` with ``lower <= [x, matrix @ x] <= upper``.
 
     Attributes:
+        hessian, gradient: The objective. The Hessian is positive semidefinite.
+        matrix: The rows. The program is dense or sparse as this matrix is.
+        lower, upper: A limit for each variable, followed by a limit for each row.
         stiffness: Adds ``stiffness @ (matrix @ x) ** 2 / 2`` to a sparse program's objective.
         cones: Further constraints, which only Clarabel takes.
     """
@@ -54,7 +63,7 @@ class Solution:
 def never_raising(
     back_end: Callable[_Arguments, Solution | None],
 ) -> Callable[_Arguments, Solution | None]:
-    """The back end, with None for an answer where it gives up on the data."""
+    """Wrap a back end so that it returns None where it would raise an error about its data."""
 
     @wraps(back_end)
     def guarded(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> Solution | None:
@@ -67,24 +76,21 @@ def never_raising(
 
 
 def error(program: Program, solution: Solution) -> float:
-    """The relative error in feasibility and stationarity; NaN if the solution holds one."""
-    x, size = solution.x, len(solution.x)
-    dense, forces = is_dense(program.matrix), solution.multipliers[size:]
-    rows = program.matrix.dot(x)
+    """The relative error in feasibility plus that in stationarity; NaN if the solution holds one.
+
+    A solution has no multipliers for cones, so only the rows of a program with cones are checked.
+    """
+    x, rows = solution.x, product(program.matrix, solution.x)
+    breach, length = row_breach(x, rows, program.lower, program.upper)
+    if not breach <= _ROUNDING:
+        breach /= length + _SHORT_STEP
+    if program.cones is not None:
+        return breach
+    bounds, forces = solution.multipliers[: len(x)], solution.multipliers[len(x) :]
     if program.stiffness is not None:
         forces = forces + program.stiffness * rows
-    breach = rows - clip(rows, program.lower[size:], program.upper[size:])
-    if not (primal := math.sqrt(breach.dot(breach))) <= 1e-15:
-        primal = largest(breach) / (max(largest(x), largest(rows)) + 1e-6)
-    if program.cones is not None:
-        return primal
-    bend = program.hessian.dot(x)
-    pull = forces.dot(program.matrix) if dense else forces @ program.matrix
-    left = program.gradient + bend + pull + solution.multipliers[:size]
-    if left.dot(left) < 1e-20 * program.gradient.dot(program.gradient) / size:
-        return primal  # the usual case, found cheaply
-    scale = largest(program.gradient) + largest(bend) + 1e-6 * largest(forces) + 1e-300
-    return primal + 1e-2 * largest(left) / scale
+    left, terms = imbalance(program.hessian, program.gradient, program.matrix, x, bounds, forces)
+    return breach + _STATIONARITY_WEIGHT * left / (terms + _FORCE_SHARE * largest(forces) + _TINY)
 
 
 def without_stiffness(program: Program) -> Program:
@@ -116,11 +122,15 @@ def restricted(solution: Solution, variables: int, rows: int) -> Solution:
 
 
 def from_interior(program: Program, x: Vector, multipliers: Vector) -> Solution:
-    """An interior-point answer, with no multiplier left on a limit that does not bind."""
+    """An interior-point answer, with no multiplier left on a limit that does not bind.
+
+    Such a method leaves both the gap to a limit and its multiplier above zero. The limit binds if
+    the gap, as a share of x, is smaller than the multiplier, as a share of the objective's slope.
+    """
     values = np.concatenate([x, program.matrix @ x])
     gaps = np.where(multipliers > 0, program.upper - values, values - program.lower)
-    force = largest(program.gradient) + largest(program.hessian @ x) + 1e-300
-    binds = (gaps / (largest(x) + 1e-300) <= np.abs(multipliers) / force) | (
+    force = largest(program.gradient) + largest(program.hessian @ x) + _TINY
+    binds = (gaps / (largest(x) + _TINY) <= np.abs(multipliers) / force) | (
         program.lower == program.upper
     )
     size = len(x)

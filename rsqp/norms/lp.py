@@ -9,8 +9,11 @@ import scipy.sparse
 
 from rsqp._validation import between, check_count
 from rsqp.kernels.arrays import Vector, largest
+from rsqp.kernels.norms import absolute_sum, square_sum
 from rsqp.norms._epigraphs import locked_epigraph
 from rsqp.norms.protocol import Cone, Epigraph
+
+_LEAST_SQUARE = 1e-280  # in a smaller sum, the squares that underflowed could have mattered
 
 
 @attrs.frozen
@@ -22,7 +25,7 @@ class L1:
         return True
 
     def __call__(self, v: Vector, /) -> float:
-        return float(np.add.reduce(np.abs(v)))
+        return absolute_sum(v)
 
     def epigraph(self, size: int, /) -> Epigraph:
         return _epigraph(1.0, size)
@@ -37,8 +40,8 @@ class L2:
         return True
 
     def __call__(self, v: Vector, /) -> float:
-        square = float(np.vdot(v, v))  # unlike dot, vdot overflows without a warning
-        return math.sqrt(square) if 1e-280 < square < math.inf else _scaled_norm(v, 2.0)
+        square = square_sum(v)
+        return math.sqrt(square) if _LEAST_SQUARE < square < math.inf else _scaled_norm(v, 2.0)
 
     def epigraph(self, size: int, /) -> Epigraph:
         return _epigraph(2.0, size)
@@ -61,10 +64,11 @@ class LInf:
 
 @attrs.frozen
 class Lp:
-    """``sum(abs(v) ** p) ** (1 / p)``.
+    """The p-norm, ``sum(abs(v) ** p) ** (1 / p)``.
 
     Attributes:
-        p: At least 1, and possibly infinite. Any but 1, 2 and inf needs a power cone an entry.
+        p: The exponent, which is at least 1 and may be infinite. An exponent other than 1, 2 or
+            infinity is slower, because the subproblems then need a power cone for each entry.
     """
 
     p: float = attrs.field(validator=between(1.0, closed=True))
@@ -95,6 +99,7 @@ def _scaled_norm(v: Vector, p: float) -> float:
 
 @lru_cache(maxsize=64, typed=True)
 def _epigraph(p: float, size: int) -> Epigraph:
+    """``norm(v) <= t`` as cone data over the columns v, t and further variables w."""
     check_count(size, "size")
     size = int(size)
     if size == 0:

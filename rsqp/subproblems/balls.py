@@ -13,7 +13,10 @@ from rsqp.norms import L2, LInf, Lp, Norm, Weighted
 
 
 def lp_weights(norm: Norm, p: float) -> Vector | float | None:
-    """w, if ``norm(v)`` is the l2 or l-infinity norm (as ``p`` says) of ``w * v``."""
+    """The weights w for which ``norm(v)`` is the p-norm of ``w * v``, or None if there are none.
+
+    ``p`` is 2 or infinity.
+    """
     if type(norm) is (L2 if p == 2 else LInf) or (type(norm) is Lp and norm.p == p):
         return 1.0
     if type(norm) is Weighted and (inner := lp_weights(norm.norm, p)) is not None:
@@ -60,7 +63,12 @@ def with_columns(program: Program, columns: Matrix) -> Program:
 def _with_epigraph(
     program: Program, norm: Norm, start: int, origin: Vector, radius: float | None
 ) -> Program:
-    """New variables t (unless the radius fixes it) and w follow the old ones."""
+    """The program with ``norm(origin + x[start : start + len(origin)]) <= t``.
+
+    t is the radius if there is one, and otherwise a new variable, which comes right after the old
+    ones. The epigraph's own variables come last. An epigraph made of linear inequalities becomes
+    rows, which every back end takes, and any other becomes cones.
+    """
     size, old, sparse = len(origin), len(program.gradient), not is_dense(program.matrix)
     epigraph = norm.epigraph(size)
     data = to_path(epigraph.matrix, sparse)

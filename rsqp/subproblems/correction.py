@@ -3,6 +3,7 @@
 import attrs
 
 from rsqp.kernels.arrays import Vector, largest
+from rsqp.kernels.matrices import product
 from rsqp.norms.projection import distance
 from rsqp.subproblems.protocol import Direction, Request, Subproblem
 
@@ -10,12 +11,17 @@ from rsqp.subproblems.protocol import Direction, Request, Subproblem
 def correct(
     subproblem: Subproblem, request: Request, direction: Direction, values: Vector
 ) -> tuple[Vector, float] | None:
-    """The correction s, and the violation that d + s should leave; None unless |s| <= |d|.
+    """Correct a step for the curvature of the rows.
 
-    It solves the subproblem again, with the rows moved by the error that their linearisation made
+    The subproblem is solved again, with the rows moved by the error that their linearisation made
     at the full step, where they have ``values``.
+
+    Returns:
+        What to add to the step, and the violation that the corrected step should leave. None if
+        there is no correction, or if it is longer than the step and so not to be trusted.
     """
-    model = attrs.evolve(request.model, values=values - request.model.jacobian @ direction.step)
+    moved = values - product(request.model.jacobian, direction.step)
+    model = attrs.evolve(request.model, values=moved)
     violation = distance(request.violation_norm, model.values, model.lower, model.upper)
     again = subproblem(
         attrs.evolve(

@@ -6,19 +6,26 @@ import scipy.sparse
 
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program
-from rsqp.kernels.arrays import Matrix, Vector, clip, largest, read_only
-from rsqp.kernels.matrices import diagonal
+from rsqp.kernels.arrays import Matrix, Vector, appended, clip, largest, read_only
+from rsqp.kernels.matrices import diagonal, product
+from rsqp.kernels.programs import program_limits, within_box
 from rsqp.model import Linearisation, excess_of
 from rsqp.norms import Norm
 from rsqp.norms.projection import residual
 from rsqp.subproblems.balls import box_around, lp_weights, with_ball, with_norm_cost
 
-_NO_CHANGE = 1e-14  # of phi; a smaller Delta is rounding
+_NO_CHANGE = 1e-14  # of the violation; a smaller gain is rounding
 
 
 @attrs.frozen(eq=False)
 class Relaxation:
-    """The first subproblem's step, its residual r, and Delta."""
+    """The answer to the first subproblem.
+
+    Attributes:
+        step: A step within the ball.
+        residual: r, by which the linearised rows miss their limits after that step.
+        violation_change: Delta, the norm of r less the present violation. It is never positive.
+    """
 
     step: Vector
     residual: Vector
@@ -26,12 +33,17 @@ class Relaxation:
 
 
 def relax(model: Linearisation, norm: Norm, violation: float, step: Vector | None) -> Relaxation:
-    """What ``step`` achieves. r comes from the step itself, so Q has a known feasible point."""
+    """The relaxation that ``step`` achieves, or that of no step if it gains nothing.
+
+    The residual is computed from the step itself, so that Q has a known feasible point.
+    """
     if step is not None:
-        left = residual(norm, model.values + model.jacobian @ step, model.lower, model.upper)
+        values = model.values + product(model.jacobian, step)
+        left = residual(norm, values, model.lower, model.upper)
         if (change := norm(left) - violation) < -_NO_CHANGE * violation:
             return Relaxation(read_only(step), read_only(left), change)
-    # At Delta = 0 only r0 is safe: another r of the same norm can force an uphill step.
+    # With no gain only the present residual is safe. Another of the same norm can force Q to
+    # take an uphill step.
     left = residual(norm, model.values, model.lower, model.upper)
     return Relaxation(read_only(np.zeros(len(model.gradient))), read_only(left), 0.0)
 
@@ -39,7 +51,11 @@ def relax(model: Linearisation, norm: Norm, violation: float, step: Vector | Non
 def least_violation(
     model: Linearisation, norm: Norm, step_norm: Norm, radius: float, violation: float
 ) -> Relaxation:
-    """The first subproblem as the paper states it."""
+    """Solve the first subproblem as the paper states it.
+
+    An l2 violation is minimised as a sum of squares, and any other through its epigraph. The
+    program is in units of the largest excess, because the back ends' tolerances are absolute.
+    """
     if violation == 0:
         return relax(model, norm, violation, None)
     size, count = len(model.gradient), len(model.values)
@@ -63,7 +79,11 @@ def least_violation(
 def with_residuals(
     model: Linearisation, hessian: Matrix, rows: Matrix, box: Vector | float, unit: float = 1.0
 ) -> Program:
-    """A program over the step and a residual for each of ``rows``, both in units of ``unit``."""
+    """A program whose variables are the step and a free residual for each of ``rows``.
+
+    The linearised rows, less their residuals, have to lie within their limits. All variables are
+    in units of ``unit``, and the objective has no linear term.
+    """
     count, size = model.jacobian.shape
     if model.sparse:
         parts = -np.ones(len(rows)), (rows, np.arange(len(rows)))
@@ -73,13 +93,14 @@ def with_residuals(
         matrix = np.zeros((count, size + len(rows)))
         matrix[:, :size], matrix[rows, size + np.arange(len(rows))] = model.jacobian, -1.0
     free = np.full(len(rows), np.inf)
-    lower = np.concatenate([np.maximum(model.step_lower, -box), -free, model.lower - model.values])
-    upper = np.concatenate([np.minimum(model.step_upper, box), free, model.upper - model.values])
+    low, high = within_box(model.step_lower, model.step_upper, box)
+    low, high = appended(low, -free), appended(high, free)
+    lower, upper = program_limits(low, high, model.lower, model.upper, model.values)
     return Program(hessian, np.zeros(size + len(rows)), matrix, lower / unit, upper / unit)
 
 
 def into_ball(model: Linearisation, step: Vector, norm: Norm, radius: float) -> Vector:
-    """The step, free of a back end's small breaches of the bounds and the ball."""
+    """The step moved within the bounds and the ball, which a back end may breach a little."""
     step = clip(step, model.step_lower, model.step_upper)
     return step if (length := norm(step)) <= radius else step * (radius / length)
 

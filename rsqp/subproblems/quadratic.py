@@ -7,27 +7,39 @@ import numpy as np
 
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program, Solution
-from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
-from rsqp.kernels.matrices import plus_diagonal, stacked, to_path
+from rsqp.kernels.arrays import Matrix, Vector, any_nonzero, appended, clip, inner, read_only
+from rsqp.kernels.curvature import quadratic_form, stiffness_matrix
+from rsqp.kernels.matrices import plus_diagonal, product, stacked, to_path
+from rsqp.kernels.programs import on_bounds, program_limits, with_forces, within_box
 from rsqp.model import Linearisation, Multipliers, Structured
 from rsqp.subproblems.balls import box_around, with_ball
 from rsqp.subproblems.first import Relaxation, into_ball
 from rsqp.subproblems.protocol import Direction, Request
 
+_ON_BOUND = 1e-12  # in scaled units; a step that ends this near to a hard bound has reached it
+_TRACE = 1e-3  # of a multiplier that would change its sign; it still predicts the next active set
+
 
 def solve_quadratic(
     request: Request, relaxation: Relaxation | None = None, *, memory: Any = None
 ) -> Direction | None:
-    """Q for this relaxation, or the plain QP (r = 0) without one; None if no step is found."""
+    """The solution of Q, or None if no step is found.
+
+    Args:
+        request: The model, the Hessian and the radius.
+        relaxation: The first subproblem's answer, whose residual r the step may leave. Without
+            one this is the plain QP, in which the step has to meet the linearised constraints.
+        memory: What the direction carries to the next request.
+    """
     model, radius = request.model, request.radii.second
     size, box = len(model.gradient), box_around(request.step_norm, radius)
-    low, high = np.maximum(model.step_lower, -box), np.minimum(model.step_upper, box)
+    low, high = within_box(model.step_lower, model.step_upper, box)
     if relaxation is None:
-        origin, values = None, model.values
-        program = objective_program(model, request.hessian, low, high, values)
+        origin = None
+        program = objective_program(model, request.hessian, low, high, model.values)
     else:  # measured from the first subproblem's step, zero is feasible without any rounding
         origin = relaxation.step
-        values = model.values + model.jacobian @ origin - relaxation.residual
+        values = model.values + product(model.jacobian, origin) - relaxation.residual
         values = clip(values, model.lower, model.upper)
         program = objective_program(model, request.hessian, low - origin, high - origin, values)
         program = _moved(program, origin)
@@ -38,6 +50,7 @@ def solve_quadratic(
         return None
     step = solution.x if origin is None else solution.x + origin
     if isinstance(box, float) and box == np.inf and request.step_norm(step) > radius:
+        # A ball that is no box costs further rows or cones, so it is added only if it binds.
         start = np.zeros(size) if origin is None else origin
         program = with_ball(program, request.step_norm, radius, start)
         if (solution := solve_program(program, feasible=feasible)) is None:
@@ -47,7 +60,7 @@ def solve_quadratic(
     bend = curvature_along(request.hessian, step)
     if relaxation is None:
         return Direction(step, multipliers, -request.violation, bend, None, memory)
-    left = relaxation.residual if np.count_nonzero(relaxation.residual) else None
+    left = relaxation.residual if any_nonzero(relaxation.residual) else None
     return Direction(step, multipliers, relaxation.violation_change, bend, left, memory)
 
 
@@ -60,75 +73,86 @@ def first_step_alone(request: Request, relaxation: Relaxation, memory: Any = Non
 
 
 def curvature_along(hessian: Any, step: Vector) -> float:
-    """d'Hd, without the stiffness, which is no part of the Lagrangian."""
+    """The curvature d'Hd along a step, without the stiffness, which the Lagrangian lacks."""
     if type(hessian) is not Structured:
-        return max(0.0, float(step.dot(hessian.dot(step))))
-    bend = step.dot(hessian.matrix.dot(step))
+        return max(0.0, quadratic_form(hessian, step))
+    bend = quadratic_form(hessian.matrix, step)
     if hessian.vectors is not None:
-        bend += hessian.weights @ (hessian.vectors @ step) ** 2
-    return max(float(bend), hessian.floor * float(step.dot(step)))
+        bend += float(hessian.weights @ (hessian.vectors @ step) ** 2)
+    return max(bend, hessian.floor * inner(step, step))
 
 
 def objective_program(
     model: Linearisation, hessian: Any, low: Vector, high: Vector, values: Vector
 ) -> Program:
-    """The quadratic model over steps between ``low`` and ``high``, from rows at ``values``."""
-    lower, upper = [low, model.lower - values], [high, model.upper - values]
-    matrix, sparse, stiffness = model.jacobian, model.sparse, None
+    """The program that minimises the quadratic model of the objective.
+
+    Its step lies between ``low`` and ``high``, and keeps the linearised rows, which start from
+    ``values``, within their limits.
+    """
+    lower, upper = program_limits(low, high, model.lower, model.upper, values)
     if type(hessian) is not Structured:
-        quadratic = hessian if type(hessian) is type(matrix) else to_path(hessian, sparse)
-    elif not sparse:
-        quadratic = dense_sum(hessian, matrix)
+        quadratic = to_path(hessian, model.sparse)
+    elif not model.sparse:
+        quadratic = dense_sum(hessian, model.jacobian)
     else:
-        quadratic = to_path(hessian.matrix, True)
-        if hessian.stiffness is not None:
-            quadratic = plus_diagonal(quadratic, hessian.stiffness.bounds)
-            stiffness = hessian.stiffness.rows
-        if hessian.vectors is not None and hessian.weights is not None:  # stiff rows, no limits
-            given = np.zeros(len(values)) if stiffness is None else stiffness
-            stiffness = np.append(given, hessian.weights)
-            matrix = stacked([matrix, to_path(hessian.vectors, True)], len(low), True)
-            lower.append(np.full(len(hessian.weights), -np.inf))
-            upper.append(np.full(len(hessian.weights), np.inf))
-    limits = np.concatenate(lower), np.concatenate(upper)
-    return Program(quadratic, model.gradient, matrix, *limits, stiffness)
+        return _sparse_sum(model, hessian, lower, upper)
+    return Program(quadratic, model.gradient, model.jacobian, lower, upper)
+
+
+def _sparse_sum(model: Linearisation, hessian: Structured, lower: Vector, upper: Vector) -> Program:
+    """The sparse program for a structured Hessian, whose terms would be dense if added up."""
+    quadratic, matrix, stiffness = to_path(hessian.matrix, True), model.jacobian, None
+    if hessian.stiffness is not None:
+        quadratic = plus_diagonal(quadratic, hessian.stiffness.bounds)
+        stiffness = hessian.stiffness.rows
+    if hessian.vectors is not None and hessian.weights is not None:
+        # The term of low rank becomes further stiff rows, which have no limits.
+        given = np.zeros(len(model.values)) if stiffness is None else stiffness
+        stiffness, free = appended(given, hessian.weights), np.full(len(hessian.weights), np.inf)
+        matrix = stacked([matrix, to_path(hessian.vectors, True)], len(model.gradient), True)
+        lower, upper = appended(lower, -free), appended(upper, free)
+    return Program(quadratic, model.gradient, matrix, lower, upper, stiffness)
 
 
 def dense_sum(hessian: Structured, jacobian: Matrix) -> Matrix:
     """A structured Hessian as one array."""
     total = to_path(hessian.matrix, False)
     if hessian.stiffness is not None:
-        total = total + (jacobian.T * hessian.stiffness.rows).dot(jacobian)
-        total.flat[:: len(total) + 1] += hessian.stiffness.bounds
+        total = total + stiffness_matrix(jacobian, hessian.stiffness.rows, hessian.stiffness.bounds)
     if hessian.vectors is not None:
         total = total + (hessian.vectors.T * hessian.weights).dot(hessian.vectors)
     return total
 
 
 def _moved(program: Program, origin: Vector) -> Program:
-    gradient = program.gradient + program.hessian @ origin
+    """The program with the gradient that its objective has at ``origin``."""
+    gradient = program.gradient + product(program.hessian, origin)
     if program.stiffness is not None:
         gradient += (program.stiffness * (program.matrix @ origin)) @ program.matrix
     return attrs.evolve(program, gradient=gradient)
 
 
 def _guess(request: Request, program: Program) -> Vector | None:
+    """The last multipliers in the program's order, with zeros for any rows that it adds."""
     if request.multipliers is None:
         return None
-    guess = np.concatenate([request.multipliers.bounds, request.multipliers.rows])
+    guess = appended(request.multipliers.bounds, request.multipliers.rows)
     missing = len(program.lower) - len(guess)
-    return np.append(guess, np.zeros(missing)) if missing else guess
+    return appended(guess, np.zeros(missing)) if missing else guess
 
 
 def _multipliers(request: Request, solution: Solution, step: Vector) -> Multipliers:
-    """The Lagrangian's multipliers: with the stiffness's force, and without the ball's."""
-    model, start = request.model, len(solution.x)
+    """The multipliers of the Lagrangian, from those of the program.
+
+    A bound's multiplier counts only at a hard bound, since the program's bounds include the box of
+    the trust region. A row's multiplier also takes over the force that its stiffness exerts.
+    """
+    model, hessian, start = request.model, request.hessian, len(solution.x)
     bounds = solution.multipliers[: len(step)]
+    bounds = on_bounds(bounds, step, model.step_lower, model.step_upper, _ON_BOUND)
     rows = solution.multipliers[start : start + len(model.values)]
-    if len(bounds.nonzero()[0]):
-        bounds = bounds * ((step >= model.step_upper - 1e-12) | (step <= model.step_lower + 1e-12))
-    if type(request.hessian) is Structured and request.hessian.stiffness is not None:
-        whole = rows + request.hessian.stiffness.rows * (model.jacobian @ step)
-        # A multiplier that would change its sign keeps a trace of it, for the next active set.
-        rows = np.where((whole * rows > 0) | (model.lower == model.upper), whole, 1e-3 * rows)
-    return Multipliers(read_only(rows), read_only(bounds))
+    if type(hessian) is Structured and hessian.stiffness is not None:
+        forces = hessian.stiffness.rows * product(model.jacobian, step)
+        rows = with_forces(rows, forces, model.lower, model.upper, _TRACE)
+    return Multipliers(read_only(rows), bounds)
