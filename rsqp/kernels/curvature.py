@@ -55,6 +55,7 @@ def is_definite(matrix: Matrix) -> bool:
 @kernel
 def plus_outer(matrix: Matrix, weight: float, v: Vector) -> Matrix:
     """``matrix + weight * outer(v, v)``, exactly symmetric if the dense matrix is."""
+    _check_fit(matrix, v)
     v = v * math.sqrt(abs(weight))
     return dger(math.copysign(1.0, weight), v, v, 1, 1, matrix.T).T
 
@@ -87,5 +88,12 @@ def factored_update(
 @kernel
 def inverse_form(factor: Matrix, v: Vector) -> float:
     """``v @ inv(H) @ v``, from the upper Cholesky factor of H; infinite if that is singular."""
+    _check_fit(factor, v)
     solved, singular = dtrtrs(factor, v, trans=1)
     return math.inf if singular else float(solved.dot(solved))
+
+
+def _check_fit(matrix: Matrix, v: Vector) -> None:
+    """Refuse shapes about which BLAS and LAPACK would only print a complaint."""
+    if matrix.shape != (len(v), len(v)) or not len(v):
+        raise ValueError(f"a matrix of shape {matrix.shape} does not fit {len(v)} entries")

@@ -90,7 +90,9 @@ def product(matrix: Matrix, v: Vector) -> Vector:
 def scaled(matrix: Matrix, rows: Vector, columns: Vector) -> Matrix:
     """``diag(rows) @ matrix @ diag(columns)``."""
     if is_dense(matrix):
-        return matrix * rows[:, None] * columns
+        result = matrix * rows[:, None]
+        result *= columns
+        return result
     factors = rows.repeat(matrix.indptr[1:] - matrix.indptr[:-1]) * columns.take(matrix.indices)
     return with_entries(matrix, matrix.data * factors)
 
