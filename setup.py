@@ -11,9 +11,9 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-# -O3 and debugging symbols would double the time to compile. A fused multiply-add would round
-# differently from the twins, and from one processor to the next.
-UNIX_FLAGS = ["-O2", "-g0", "-ffp-contract=off"]
+# -O2 compiles quickly. A fused multiply-add would round differently from the twins, and from one
+# processor to the next.
+UNIX_FLAGS = ["-O2", "-ffp-contract=off"]
 
 
 class BuildKernels(build_ext):
@@ -23,7 +23,7 @@ class BuildKernels(build_ext):
         (translated,) = cythonize([extension], build_dir=self.build_temp, force=self.force)
         extension.sources = translated.sources
         if self.compiler.compiler_type == "unix":
-            extension.extra_compile_args = UNIX_FLAGS
+            extension.extra_compile_args = [*UNIX_FLAGS, "-g" if self.debug else "-g0"]
         super().build_extension(extension)
 
 
