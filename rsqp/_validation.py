@@ -12,12 +12,14 @@ from rsqp.kernels.arrays import Vector, first_empty_interval, read_only
 
 Validator: TypeAlias = Callable[[Any, Any, Any], None]
 
+_COMPLEX_OR_TEXT = "cUS"  # the kinds of array that NumPy would turn into doubles without an error
+
 
 def real_array(value: Any, name: str) -> Vector:
-    """A new array of doubles."""
+    """A new array of doubles with the entries of ``value``, which must be real numbers."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind in "cUS" or value is None:
+        if array.dtype.kind in _COMPLEX_OR_TEXT or value is None:
             raise TypeError
         return np.array(array, dtype=float, order="C")
     except (TypeError, ValueError):
@@ -25,7 +27,10 @@ def real_array(value: Any, name: str) -> Vector:
 
 
 def limits(lower: Any, upper: Any, name: str) -> tuple[Vector, Vector]:
-    """Lower and upper limits as read-only vectors of one length; None is no limit."""
+    """Lower and upper limits as read-only vectors of one length.
+
+    None means no limit, and a single number is repeated to the length of the other side.
+    """
     low = real_array(-np.inf if lower is None else lower, f"{name}: lower").ravel()
     high = real_array(np.inf if upper is None else upper, f"{name}: upper").ravel()
     if len(low) != len(high):
@@ -40,7 +45,7 @@ def limits(lower: Any, upper: Any, name: str) -> tuple[Vector, Vector]:
 
 
 def check_number(value: Any, name: str, low: float, high: float, closed: bool = False) -> None:
-    """Refuse anything but a number between ``low`` and ``high``."""
+    """Refuse anything but a number between ``low`` and ``high``, which count if ``closed``."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
     number = float(value)
@@ -58,7 +63,7 @@ def check_count(value: Any, name: str, least: int = 0) -> None:
 
 
 def check_callable(value: Any, name: str, optional: bool = True) -> None:
-    """Refuse anything that cannot be called."""
+    """Refuse anything that cannot be called, apart from None if the argument is ``optional``."""
     if not (callable(value) or (optional and value is None)):
         raise TypeError(f"{name} must be callable, not {value!r:.80}")
 

@@ -13,7 +13,7 @@ from rsqp.kernels.arrays import Vector, read_only
 Function: TypeAlias = Callable[[Vector], Any]
 WeightedHessian: TypeAlias = Callable[[Vector, Vector], Any]
 
-_set = object.__setattr__
+_set = object.__setattr__  # how a frozen record stores the checked form of a field
 _shared_limits = lru_cache(maxsize=64)(limits)
 
 
@@ -22,14 +22,18 @@ class Constraint:
     """A block of rows ``lower <= function(x) <= upper``; equal limits make an equality.
 
     Attributes:
-        function: Returns a number, or a vector with one entry a row.
-        lower, upper: One limit for all rows or one a row. None is no limit.
-        jacobian: Returns a dense or sparse matrix, rows by variables. None: finite differences.
-        hessian: ``hessian(x, v)`` is the Hessian of ``v @ function(x)``.
-        linear: Whether the rows are linear, for all or for each. A linear block needs no
-            Hessian, its ``jacobian`` is called once, and a conflict of linear rows is global.
-        sparsity: A matrix with the Jacobian's nonzeros, which lets differences group columns.
-        name: For messages: one name for the block, or one a row.
+        function: A function of x that returns a number, or a vector with an entry for each row.
+        lower: The lower limit, as one number for all rows or as one for each. None means no limit.
+        upper: The upper limit, in the same form.
+        jacobian: A function of x that returns a dense or sparse matrix, with a row for each row
+            of the block and a column for each variable. If it is None, finite differences are used.
+        hessian: A function for which ``hessian(x, v)`` is the Hessian of ``v @ function(x)``.
+        linear: Whether the rows are linear, as one flag for all rows or as one for each. A linear
+            block needs no Hessian, and its ``jacobian`` is called only once. If linear rows
+            conflict, the result can say that no point at all meets them.
+        sparsity: A matrix that is nonzero wherever the Jacobian can be. With it, finite
+            differences can move several variables in one call.
+        name: What messages call the block, as one name for all rows or as one for each.
     """
 
     function: Function
@@ -57,22 +61,29 @@ class Constraint:
 
 @attrs.frozen(eq=False)
 class Problem:
-    """min f(x) subject to g(x) <= 0, h(x) = 0 and lower <= x <= upper.
+    """The problem of minimising f(x) subject to g(x) <= 0, h(x) = 0 and lower <= x <= upper.
 
     The rows of the problem are those of g, then those of h, then those of ``constraints``.
     Norms, multipliers and conflicts all count them in that order. The Lagrangian is
     ``f(x) + multipliers @ rows(x)``. A derivative that is None is taken by finite differences.
 
     Attributes:
-        objective: f.
-        gradient: The gradient of f.
-        inequalities, inequality_jacobian: g and its Jacobian.
-        equalities, equality_jacobian: h and its Jacobian.
-        constraints: Further blocks, which can be two-sided, named or marked linear.
-        lower, upper: Hard bounds: no function is called outside them.
-        hessian: The Hessian of f. It is used if every nonlinear block has its own.
-        lagrangian_hessian: ``lagrangian_hessian(x, multipliers)``, in place of all others.
-        variable_names: For messages.
+        objective: The function f, which takes the vector x and returns a number.
+        gradient: A function of x that returns the gradient of f.
+        inequalities: The function g, which returns a number or a vector.
+        inequality_jacobian: A function of x that returns the Jacobian of g, dense or sparse.
+        equalities: The function h, which returns a number or a vector.
+        equality_jacobian: A function of x that returns the Jacobian of h, dense or sparse.
+        constraints: Further blocks of rows. A `Constraint` can have two limits and a name, and
+            can be marked as linear.
+        lower: The lower bound, as one number for all variables or as one for each. None means no
+            bound. Bounds are hard: no function is called outside them.
+        upper: The upper bound, in the same form.
+        hessian: A function of x that returns the Hessian of f. It is used only if every nonlinear
+            block of rows has a Hessian too.
+        lagrangian_hessian: A function for which ``lagrangian_hessian(x, multipliers)`` is the
+            Hessian of the Lagrangian. It takes the place of all other Hessians.
+        variable_names: A name for each variable, which messages use.
     """
 
     objective: Function
@@ -123,7 +134,7 @@ class Problem:
 
 
 def _limits(lower: Any, upper: Any, name: str) -> tuple[Vector, Vector]:
-    """Most limits are a few plain numbers, whose read-only vectors need be checked only once."""
+    """The checked limits. Most are plain numbers, whose read-only vectors can be shared."""
     plain = (float, int, type(None))
     check = _shared_limits if type(lower) in plain and type(upper) in plain else limits
     return check(lower, upper, name)
