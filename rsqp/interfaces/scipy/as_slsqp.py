@@ -1,6 +1,8 @@
 """rsqp with the manners of SciPy's private SLSQP routine, for callers that do not know of rsqp."""
 
 import math
+import re
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +19,7 @@ from rsqp.stopping import Tolerances
 _SLSQP_STEP = math.sqrt(np.finfo(float).eps)
 _SLSQP_TOLERANCE = 1e-6
 _THREE_DIGITS = 1e-3  # the default step is often copied as 1.49e-8
+_NOT_FINITE_AT_START = re.compile(r"\b(nan|inf)\b.* at x0", re.IGNORECASE)
 _CALLER = 5  # the stack holds Call, as_slsqp, the stand-in, SciPy's function, and then its caller
 
 # Callers look a status up in SLSQP's table, which ends at 9. These are the nearest entries.
@@ -108,7 +111,9 @@ def _undefined_start(call: Call, x0: Any, error: ValueError) -> OptimizeResult |
 
     SLSQP does not raise there, and a caller that tries many starts goes on to the next one.
     """
-    if not all(words in str(error) for words in (" at x0", "start where it is finite")):
+    frames = traceback.walk_tb(error.__traceback__)
+    ours = all(frame.f_globals.get("__name__", "").startswith("rsqp.") for frame, _ in frames)
+    if not (ours and _NOT_FINITE_AT_START.search(str(error))):
         return None
     x = np.clip(np.asarray(x0, dtype=float), call.problem.lower, call.problem.upper)
     objective = call.model.evaluate(x)[0]

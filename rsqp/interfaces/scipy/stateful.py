@@ -77,7 +77,9 @@ class _Watched:
         return self._function(x)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Another process cannot move this one's model, and the other functions may not pickle.
+        # Only this function goes to the other process, as the rest may not pickle. It can move a
+        # model that lives in files from there, so the model's place is no longer known.
+        self._model._called = 0
         return _itself, (self._function,)
 
 

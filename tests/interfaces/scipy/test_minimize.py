@@ -71,6 +71,11 @@ def test_forms_of_constraints(constraints):
         (np.array([[0, 2], [0, INF]]), [2, 5]),
         (zip([0, 0], [1, np.array([2])], strict=True), [1, 2]),
         ([], [3, 5]),
+        ([(np.nan, 2), (-1, np.nan)], [2, 5]),
+        (np.array([(None, 2), (-1, None)], dtype=float), [2, 5]),
+        (Bounds([np.nan, -1], [2, np.nan]), [2, 5]),
+        (Bounds([None, -1], [2, None]), [2, 5]),
+        (Bounds(np.nan, 4), [3, 4]),
     ],
 )
 def test_forms_of_bounds(bounds, expected):
