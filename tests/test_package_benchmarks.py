@@ -34,6 +34,7 @@ def test_each_call_reaches_both_solvers_and_the_package_gets_slsqps_answer():
         ({"x": np.zeros(2)}, ["worse"]),
         ({"x": np.ones(2)}, ["only SLSQP"]),  # a lower value, outside the disc
         ({"success": False}, ["only SLSQP"]),
+        (None, ["only SLSQP"]),  # which makes the spoiler raise
     ],
 )
 def test_the_judge_objects_to_a_spoiled_answer(spoiled, verdict, monkeypatch):

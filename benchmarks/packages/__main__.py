@@ -69,7 +69,11 @@ def compare(name: str, workload: Callable, seed: int) -> list[Pair]:
         warnings.catch_warnings(action="ignore"),
         comparing() as pairs,
     ):
-        workload(np.random.default_rng([seed, *name.encode()]))
+        try:
+            workload(np.random.default_rng([seed, *name.encode()]))
+        except Exception:  # pyhf raises if SLSQP fails, and that call still counts
+            if not pairs or pairs[-1].slsqp.result.success:
+                raise
     return pairs
 
 

@@ -4,7 +4,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -65,7 +64,7 @@ def comparing() -> Iterator[list[Pair]]:
     def both(func, x0, args=(), jac=None, bounds=None, constraints=(), **options):
         problem = func, x0, args, jac, bounds, constraints, options
         theirs = _attempt(slsqp, *problem)
-        pairs.append(Pair(theirs, _attempt(partial(as_slsqp, None), *problem), options))
+        pairs.append(Pair(theirs, _attempt(_rsqp, *problem), options))
         return OptimizeResult(theirs.result)
 
     with (
@@ -73,6 +72,14 @@ def comparing() -> Iterator[list[Pair]]:
         mock.patch.object(_slsqp_py, "_minimize_slsqp", both),
     ):
         yield pairs
+
+
+def _rsqp(func, x0, *arguments, **options) -> OptimizeResult:
+    """An exception, such as a model's at a point that SLSQP never tried, is a failed call."""
+    try:
+        return as_slsqp(None, func, x0, *arguments, **options)
+    except Exception as error:
+        return OptimizeResult(x=x0, success=False, outcome=repr(error), nit=0, multipliers=[])
 
 
 def _attempt(solver, func, x0, args, jac, bounds, constraints, options) -> Attempt:
