@@ -1,4 +1,7 @@
-"""Step 3: the penalty alpha. Any object that satisfies `PenaltyRule` will do."""
+"""Step 3: the penalty alpha, which weighs the violation in the merit function.
+
+Any object that satisfies `PenaltyRule` will do as a solver's ``penalty``.
+"""
 
 import math
 from typing import Protocol
@@ -11,13 +14,21 @@ from rsqp.subproblems import Direction
 
 __all__ = ["Demand", "Doubling", "Fixed", "Lowering", "Penalty", "PenaltyRule", "Rescaling"]
 
+_ROUNDING = 1e-13  # a scaled Delta that is nearer to 0 may be nothing but rounding
+_HIGHEST = 1e100  # keeps the merit function finite when Delta is tiny
+_RISE = 2  # the least factor of a rise; the proofs need a fixed one above 1
+_MARGIN = 2  # over what is needed, so that the next direction seldom forces a rise
+_EXCESSIVE = 10  # times what is needed; lowering any sooner would make the penalty oscillate
+_FASTEST_FALL = 1e-2  # in one step, since one small estimate of the need may be an accident
+
 
 @attrs.frozen(eq=False)
 class Demand:
     """What a direction asks of the penalty.
 
     Attributes:
-        slope: The objective's slope along the direction.
+        direction: The direction that the subproblem chose.
+        slope: The objective's slope along that direction.
     """
 
     direction: Direction
@@ -25,28 +36,49 @@ class Demand:
 
     @property
     def least(self) -> float:
-        """q of (3.3): the least alpha with theta <= -d'Hd. At Delta = 0 any will do."""
+        """The least penalty that makes the direction go downhill steeply enough.
+
+        This is q of the paper's (3.3): the least alpha with theta <= -d'Hd. It is zero or negative
+        if any penalty will do.
+        """
         change, bend = self.direction.violation_change, self.direction.curvature
         # Where q would be rounding over rounding, half of d'Hd serves the proofs as well.
-        if change >= 0 or (change > -1e-13 and self.slope + bend / 2 <= 0):
+        if change >= 0 or (change > -_ROUNDING and self.slope + bend / 2 <= 0):
             return 0.0
-        return min((self.slope + bend) / -change, 1e100)
+        return min((self.slope + bend) / -change, _HIGHEST)
 
 
 class PenaltyRule(Protocol):
-    """Chooses alpha."""
+    """Chooses the penalty.
+
+    The theory asks that a penalty of at least ``demand.least`` is kept, and that a smaller one is
+    raised to ``demand.least`` or more and is at least doubled. A rule may also lower the penalty a
+    bounded number of times, but never below ``demand.least``.
+    """
 
     @property
     def initial(self) -> float:
-        """alpha0."""
+        """The penalty at the start and after a restart (alpha0 in the paper)."""
 
     def __call__(self, last: Penalty, demand: Demand, /) -> Penalty:
-        """The penalty for this direction."""
+        """Choose the penalty for one direction.
+
+        Args:
+            last: The penalty so far.
+            demand: The direction, and the least penalty that it needs.
+
+        Returns:
+            The penalty to search with. Return ``last`` to keep it.
+        """
 
 
 @attrs.frozen
 class Doubling:
-    """The paper's rule: when alpha is too small, it at least doubles."""
+    """The paper's rule: a penalty that is too small at least doubles, and any other is kept.
+
+    Attributes:
+        initial: The penalty at the start and after a restart.
+    """
 
     initial: float = attrs.field(default=1.0, validator=between(0))
 
@@ -56,10 +88,15 @@ class Doubling:
 
 @attrs.frozen
 class Rescaling:
-    """The paper's rule with its remark: above ``ceiling``, f becomes f / alpha and alpha alpha0.
+    """The paper's rule, with its remark that the objective may be scaled down instead.
+
+    When the penalty rises above ``ceiling``, the objective and the penalty are both multiplied by
+    the factor that brings the penalty back to ``initial``. Results stay in your units.
 
     Attributes:
-        times: The most rescalings in a run, since the proofs allow only finitely many.
+        initial: The penalty at the start and after a restart.
+        ceiling: The penalty above which the objective is rescaled.
+        times: The most rescalings between restarts. The proofs allow only finitely many.
     """
 
     initial: float = attrs.field(default=1.0, validator=between(0))
@@ -75,12 +112,15 @@ class Rescaling:
 
 @attrs.frozen
 class Lowering:
-    """The default: alpha follows the multipliers, down as well as up.
+    """The default rule, which also lowers a penalty that is far above the multipliers.
 
-    A penalty far above them would reject long steps along curved constraints.
+    Such a penalty would reject long steps along curved constraints. As in the paper, the penalty
+    rises only when it is too small for the direction. It then rises at least to the length of
+    the multipliers, so that it seldom has to rise again.
 
     Attributes:
-        times: How often it may be lowered in a run, since the proofs need a limit.
+        initial: The penalty at the start and after a restart.
+        times: The most lowerings between restarts. The proofs allow only finitely many.
     """
 
     initial: float = attrs.field(default=1.0, validator=between(0))
@@ -89,17 +129,21 @@ class Lowering:
     def __call__(self, last: Penalty, demand: Demand, /) -> Penalty:
         least, rows = demand.least, demand.direction.multipliers.rows
         if demand.direction.residual is not None:  # the multipliers then mean little
-            wanted = 2 * least
+            wanted = _MARGIN * least
         else:
             wanted = max(least, math.sqrt(rows.dot(rows)))
-        if 0 < 10 * wanted < last.value and last.lowered < self.times:
-            return Penalty(max(2 * wanted, 1e-2 * last.value), last.lowered + 1)
-        return _raised(last, wanted)
+        if 0 < _EXCESSIVE * wanted < last.value and last.lowered < self.times:
+            return Penalty(max(_MARGIN * wanted, _FASTEST_FALL * last.value), last.lowered + 1)
+        return last if last.value >= least else _raised(last, wanted)
 
 
 @attrs.frozen
 class Fixed:
-    """A constant alpha, as in Fletcher's method. The theory does not cover it."""
+    """A constant penalty, as in Fletcher's method. The theory does not cover it.
+
+    Attributes:
+        initial: The penalty. It must exceed the multipliers, or the run misses the solution.
+    """
 
     initial: float = attrs.field(default=10.0, validator=between(0))
 
@@ -108,4 +152,4 @@ class Fixed:
 
 
 def _raised(last: Penalty, least: float) -> Penalty:
-    return last if last.value >= least else Penalty(max(least, 2 * last.value), last.lowered)
+    return last if last.value >= least else Penalty(max(least, _RISE * last.value), last.lowered)

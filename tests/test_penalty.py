@@ -68,6 +68,15 @@ def test_lowering_comes_down_to_the_multipliers_and_never_below_them():
     assert penalty.value < 1e3
 
 
+@pytest.mark.parametrize("residual", [None, np.ones(1)], ids=["met", "relaxed"])
+def test_lowering_raises_alpha_only_when_it_is_too_small(residual):
+    multipliers, usual = Multipliers(np.array([50.0]), np.zeros(1)), demand(3.0)
+    direction = attrs.evolve(usual.direction, multipliers=multipliers, residual=residual)
+    large = attrs.evolve(usual, direction=direction)
+    assert Lowering()(Penalty(4.0), large) == Penalty(4.0)
+    assert Lowering()(Penalty(2.0), large).value == approx(50.0 if residual is None else 6.0)
+
+
 def test_lowering_happens_only_so_often():
     rule, penalties = Lowering(times=3), [Penalty(1.0)]
     for least in [1e6, 1.0] * 10:
