@@ -13,6 +13,9 @@ from rsqp.kernels.matrices import all_finite, check_fits, to_path
 from rsqp.model import Curvature, Linearisation, Structured
 from rsqp.subproblems.quadratic import dense_sum
 
+EIGENVALUE_ROUNDING = 4 * EPSILON
+"""The error of a computed eigenvalue, as a share of the largest, for each row of the matrix."""
+
 
 def check_order(policy: Any, _: Any, highest: float) -> None:
     """An attrs validator for the ``highest`` of a policy that also has a ``lowest``."""
@@ -22,14 +25,16 @@ def check_order(policy: Any, _: Any, highest: float) -> None:
 
 @attrs.frozen
 class Limited:
-    """Brings any policy under the theory, whatever matrix it gives.
+    """Holds another policy's H within fixed eigenvalue limits, as the theory requires.
 
-    H takes the size of each eigenvalue of that matrix, cut to the limits. This costs a dense
-    eigendecomposition, unless the matrix is sparse and its diagonal dominates within the limits.
-    ``policy`` gets its own last answer back, unchanged.
+    Each eigenvalue of that policy's matrix is replaced with its absolute value, clipped to the
+    limits. This costs a dense eigendecomposition at each iteration, unless the matrix is sparse
+    and so diagonally dominant that its eigenvalues plainly lie within the limits.
 
     Attributes:
-        lowest, highest: Fixed limits on the eigenvalues.
+        policy: The policy to wrap. At each update it gets back its own last answer, unclipped.
+        lowest: The least eigenvalue that H may have.
+        highest: The greatest eigenvalue that H may have.
     """
 
     policy: HessianPolicy = attrs.field(validator=satisfies(HessianPolicy))
@@ -83,7 +88,8 @@ def within_limits(matrix: Matrix, lowest: float, highest: float) -> Matrix:
     matrix = matrix / 2 + matrix.T / 2
     values, vectors = np.linalg.eigh(matrix)
     # Rounding moves every eigenvalue by a share of the largest, which could cross the floor.
-    margin = min(4 * len(matrix) * EPSILON * min(largest(values), highest), (highest - lowest) / 2)
+    rounding = EIGENVALUE_ROUNDING * len(matrix) * min(largest(values), highest)
+    margin = min(rounding, (highest - lowest) / 2)
     held = np.clip(np.abs(values), lowest + margin, highest - margin)
     if np.array_equal(held, values):
         return matrix

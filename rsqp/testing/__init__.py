@@ -1,6 +1,7 @@
-"""Whether the convergence theory covers a strategy of your own.
+"""Tools that tell whether the convergence theory covers a part of your own.
 
-The checks and the audit raise `TheoryError`. Only the generators need Hypothesis.
+The checks try one part on fixed samples, and `audit` follows a whole run. Both raise `TheoryError`
+when a condition does not hold. Only the generators of test problems need Hypothesis.
 """
 
 from rsqp.testing.auditing import audit

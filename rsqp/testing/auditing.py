@@ -1,28 +1,23 @@
-"""The audit of a whole run: steps 1 to 5, one inequality after another."""
+"""The audit of a whole run: the hypotheses of Theorem 6.1, one after another."""
 
 from typing import Any
-
-import numpy as np
 
 from rsqp._validation import check_count
 from rsqp.core.init import init
 from rsqp.core.step import step
 from rsqp.driver import solve
-from rsqp.kernels.arrays import EPSILON, largest
-from rsqp.norms.projection import distance
+from rsqp.kernels.arrays import largest
 from rsqp.problem import Problem
 from rsqp.report.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.subproblems import Direction, Request
-from rsqp.subproblems.first import least_violation
-from rsqp.subproblems.quadratic import curvature_along
+from rsqp.subproblems import Request
+from rsqp.testing.directions import check_direction, check_penalty
 from rsqp.testing.hessians import check_eigenvalues
 from rsqp.testing.linesearch import check_stride
-from rsqp.testing.theory import Limits, TheoryError, expect, expect_at_most, limits_or_default
-
-_ACCURACY = 1e-6  # of a back end's answer, relative to the terms in an inequality
-_BREACH = 1e-9  # of a row, which a back end may accept where limits are degenerate
+from rsqp.testing.premises import check_continuity, check_norms, check_scaling, check_slopes
+from rsqp.testing.theory import Limits, TheoryError, expect, limits_or_default
+from rsqp.testing.verdicts import check_verdict
 
 
 def audit(
@@ -33,58 +28,67 @@ def audit(
     limits: Limits | None = None,
     max_iterations: int = 1000,
 ) -> Result:
-    """Solve, and at each iteration verify what the convergence proofs need of it.
+    """Solve a problem, and verify at each iteration what the convergence theorem assumes.
 
-    The run is the one that `solve` makes. Each iteration also costs a dense eigendecomposition,
-    and a first subproblem where the linearised constraints are missed.
+    The run is the one that `rsqp.solve` makes. Each iteration also costs a dense
+    eigendecomposition of H and a second solution of the subproblems, so audit small problems.
 
     Args:
-        start: A point or a state.
-        limits: The constants that the run is held to.
+        problem: The problem to solve.
+        solver: The solver whose parts are audited.
+        start: A starting point, or a state to go on from.
+        limits: The constants that the run is held to. By default they are ``Limits()``.
+        max_iterations: The most iterations to make.
 
     Returns:
         The result at the last state.
 
     Raises:
-        TheoryError: Naming the first iteration and the inequality that broke.
+        TheoryError: If a hypothesis does not hold. The error names it, and the first iteration
+            that broke it.
     """
     check_count(max_iterations, "max_iterations")
     limits = limits_or_default(limits)
-    state = start if isinstance(start, State) else init(problem, solver, start)
+    first = state = start if isinstance(start, State) else init(problem, solver, start)
+    check_norms(solver, state.model)
+    decrease = solver.line_search.decrease  # read once, since the theorem needs a fixed mu
     end, lowerings, restarts = state.iteration + max_iterations, 0, 0
     while state.outcome is None and state.iteration < end:
         new, info = step(problem, solver, state)
+        rescaled = new.frame.scaling.objective != state.frame.scaling.objective
         try:
-            _check_iteration(solver, info, limits)
+            check_scaling(state.frame.scaling)
+            _check_steps(info, decrease, limits)
             if info.restart is not None:
                 lowerings, restarts = 0, restarts + 1
             elif info.penalty is not None:
-                lowerings += min(info.penalty, new.penalty.value) < state.penalty.value or (
-                    new.frame.scaling.objective != state.frame.scaling.objective
-                )
-            for count, most, what in (
-                (lowerings, limits.lowerings, "lowerings of alpha"),
-                (restarts, limits.restarts, "restarts"),
-            ):
-                expect(count <= most, f"at most {most} {what}", f"this is number {count}")
+                lowerings += rescaled or min(info.penalty, new.penalty.value) < state.penalty.value
+            _check_count(lowerings, limits.lowerings, "lowerings of alpha")
+            _check_count(restarts, limits.restarts, "restarts")
+            if new.outcome is not None:
+                check_verdict(solver, first.model, new, limits)
+            elif info.direction and info.stride and info.restart is None and not rescaled:
+                moved = info.stride.length * largest(info.direction.step)
+                check_continuity(state.model, new.model, moved, limits)
         except TheoryError as error:
             raise TheoryError(error.claim, error.detail, state.iteration + 1) from None
         state = new
     return solve(problem, solver, state, max_iterations=0)
 
 
-def _check_iteration(solver: Solver, info: Info, limits: Limits) -> None:
+def _check_steps(info: Info, decrease: float, limits: Limits) -> None:
+    """What the last step 5 left for this iteration, and then steps 1 to 4."""
     if (request := info.request) is None:
         return
+    check_slopes(request.model, limits)
     _check_radii(request, limits)
     check_eigenvalues(request.hessian, request.model, limits)
     if (direction := info.direction) is None:
         raise TheoryError("a solution of Q (Lemma 2.2)", "the subproblem has no step")
-    _check_step(request, direction)
-    _check_change(request, direction, limits)
+    check_direction(request, direction, limits)
     if info.penalty is not None and info.line is not None:
-        _check_penalty(request, direction, info.penalty)
-        check_stride(info.line, info.stride, solver.line_search.decrease, limits)
+        check_penalty(request, direction, info.penalty)
+        check_stride(info.line, info.stride, decrease, limits)
 
 
 def _check_radii(request: Request, limits: Limits) -> None:
@@ -94,52 +98,5 @@ def _check_radii(request: Request, limits: Limits) -> None:
     expect(holds, "smallest <= sigma < beta <= largest (step 5)", detail)
 
 
-def _check_step(request: Request, direction: Direction) -> None:
-    """d lies in the bounds and the ball, and achieves the Delta that is claimed for it."""
-    model, norm, d = request.model, request.violation_norm, direction.step
-    outside = float(np.maximum(model.step_lower - d, d - model.step_upper).max())
-    expect_at_most(outside, 0.0, _ACCURACY * largest(d) + 1e-12, "x + d within the bounds")
-    radius = request.radii.second
-    expect_at_most(request.step_norm(d), radius, _ACCURACY * radius, "|d| <= beta (step 2)")
-    reached = distance(norm, model.values + model.jacobian @ d, model.lower, model.upper)
-    promised = request.violation + direction.violation_change
-    slack = _row_error(request, direction)
-    expect_at_most(reached, promised, slack, "m(d) <= phi + Delta (Lemma 2.1)")
-
-
-def _check_change(request: Request, direction: Direction, limits: Limits) -> None:
-    """Delta is not positive, and is near zero only near a stationary point of phi."""
-    violation, change = request.violation, direction.violation_change
-    expect_at_most(change, 0.0, 0.0, "Delta <= 0 (Lemma 2.1)")
-    if -change < limits.share * violation:
-        norms, radius = (request.violation_norm, request.step_norm), min(request.radii.first, 1.0)
-        best = -least_violation(request.model, *norms, radius, violation).violation_change
-        claim = "Delta = 0 only where phi is stationary (Lemma 2.1)"
-        detail = f"Delta is {change:.3g} where {-best:.3g} is possible, at phi = {violation:.3g}"
-        needed = limits.share * best**2 / violation
-        expect(needed <= -change + 1e-12 * max(violation, 1.0), claim, detail)
-
-
-def _check_penalty(request: Request, direction: Direction, penalty: float) -> None:
-    last, d, gradient = request.penalty, direction.step, request.model.gradient
-    expect(0 < penalty < np.inf, "0 < alpha < inf (step 3)", f"alpha is {penalty:g}")
-    detail = f"it went from {last:.6g} to {penalty:.6g}"
-    expect(not last < penalty < 2 * last, "an alpha that at least doubles (step 3)", detail)
-    bend = curvature_along(request.hessian, d)
-    theta = float(gradient @ d) + penalty * direction.violation_change
-    forces = float(np.abs(direction.multipliers.rows).sum())
-    slack = _ACCURACY * (largest(gradient) * float(np.abs(d).sum()) + bend)
-    slack += forces * _row_error(request, direction)
-    if (
-        direction.violation_change > -_BREACH
-    ):  # q is then rounding, and the proofs need only a share
-        slack += bend / 2
-    expect_at_most(theta, -bend, slack, "theta <= -d'Hd (3.2)")
-
-
-def _row_error(request: Request, direction: Direction) -> float:
-    """How far a back end's tolerance and rounding can move the linearised violation."""
-    model = request.model
-    terms = abs(model.jacobian) @ np.full(len(direction.step), largest(direction.step))
-    errors = _ACCURACY * terms + 1e3 * EPSILON * np.abs(model.values) + _BREACH
-    return request.violation_norm(errors) + 1e-9 * request.violation
+def _check_count(count: int, most: int, what: str) -> None:
+    expect(count <= most, f"at most {most} {what}", f"this is number {count}")

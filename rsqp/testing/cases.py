@@ -9,12 +9,16 @@ from rsqp.problem import Problem
 
 @attrs.frozen(eq=False)
 class Case:
-    """A problem and a start.
+    """A generated problem, with a start and a known solution.
 
     Attributes:
-        solution: A strict local minimiser, which is the only one unless the kind is ``curved``.
-            None if no point is feasible.
-        multipliers: The rows' multipliers there. They need not be the only ones.
+        kind: Which kind of problem it is, as `problems` names them.
+        problem: The problem.
+        start: A starting point within the bounds.
+        solution: A strict local minimiser, or None if no point is feasible. It is the only
+            minimiser unless the kind is ``curved``.
+        multipliers: The rows' multipliers at the solution, or None if there is no solution. Other
+            multipliers may be valid too.
     """
 
     kind: str

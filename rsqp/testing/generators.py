@@ -31,15 +31,22 @@ def linearisations(
     rows: int | None = None,
     bounds: bool = True,
 ) -> "SearchStrategy[Linearisation]":
-    """What a subproblem sees at one point, with one-sided, two-sided and equality rows.
+    """Generate what a subproblem sees at one point, with one-sided, two-sided and equality rows.
 
     Args:
-        kind: By default any of these. ``general`` has no structure. ``feasible`` meets every row,
-            some of them on a limit. ``dependent`` has a row that is a multiple of another, and
-            can be met. ``inconsistent`` has two rows that no step meets together. ``stationary``
-            is infeasible with Delta = 0 in every lp norm, and ``flat`` in every norm, as J = 0.
-        variables, rows: Fixed sizes, as a weighted norm needs. By default they are up to 5.
-        bounds: Whether there may be hard bounds.
+        kind: One of the following, or None for all of them. A ``general`` one has no special
+            structure. A ``feasible`` one meets every row, some of them exactly at a limit. A
+            ``dependent`` one can be met, and has a row that is a multiple of another. An
+            ``inconsistent`` one has two rows that no step meets together. A ``stationary`` one is
+            infeasible, and no step lowers its violation in any lp norm. A ``flat`` one is
+            infeasible and has a zero Jacobian.
+        variables: The number of variables. By default it is drawn from 1 to 5.
+        rows: The number of rows, at least 2. By default it is drawn from 2 to 5. Fix it for a norm
+            that has a size of its own, such as a weighted one.
+        bounds: Whether the variables may have bounds.
+
+    Returns:
+        A Hypothesis strategy.
     """
     st = _strategies(kind, _LINEARISATIONS, variables, rows)
 
@@ -59,16 +66,22 @@ def problems(
     bounds: bool = True,
     hessians: bool = False,
 ) -> "SearchStrategy[Case]":
-    """Quadratic problems around a planted solution. They pickle.
+    """Generate quadratic problems with a known solution. The problems can be pickled.
 
     Args:
-        kind: By default any of these. ``convex`` has convex inequalities and linear equalities,
-            whose active gradients are independent. ``curved`` bends the equalities too.
-            ``dependent`` is convex, with an active row given twice. ``infeasible`` is convex, with
-            two rows that contradict each other.
-        variables, rows: Fixed sizes, as a weighted norm needs. By default they are up to 5.
-        bounds: Whether there may be hard bounds.
-        hessians: Whether the problem gives second derivatives.
+        kind: One of the following, or None for all of them. A ``convex`` problem has convex
+            inequalities and linear equalities, and its active gradients are independent. A
+            ``curved`` one has nonlinear equalities too. A ``dependent`` one is convex, with an
+            active row given twice. An ``infeasible`` one is convex, with two rows that contradict
+            each other.
+        variables: The number of variables. By default it is drawn from 1 to 5.
+        rows: The number of rows, at least 2. By default it is drawn from 2 to 5. Fix it for a norm
+            that has a size of its own, such as a weighted one.
+        bounds: Whether the variables may have bounds.
+        hessians: Whether the problems give second derivatives.
+
+    Returns:
+        A Hypothesis strategy.
     """
     st = _strategies(kind, _PROBLEMS, variables, rows)
 

@@ -9,8 +9,8 @@ import scipy.linalg
 
 from rsqp._validation import check_count, check_protocol
 from rsqp.hessians import Curvature, HessianPolicy, Site, Structured
-from rsqp.hessians.limited import as_array
-from rsqp.kernels.arrays import EPSILON, Matrix, Vector, largest, read_only
+from rsqp.hessians.limited import EIGENVALUE_ROUNDING, as_array
+from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
 from rsqp.model import Linearisation, Multipliers
 from rsqp.testing.theory import (
     Limits,
@@ -21,17 +21,23 @@ from rsqp.testing.theory import (
     placed,
 )
 
-_UPDATES = 100
+_UPDATES = 100  # in each run; enough for a steady drift of H to reach the default limits
+_SKEW = 1e-10  # of H's largest entry; many updates may leave this much asymmetry by rounding
 
 
 def check_hessian(policy: HessianPolicy, size: int = 4, limits: Limits | None = None) -> None:
-    """Feed a policy runs of steps, kind and hostile, with this many variables.
+    """Check a Hessian policy on runs of steps with easy and with awkward curvature.
 
-    H must stay symmetric and within the eigenvalue limits, and an update must be repeatable and
+    H must stay symmetric and within the eigenvalue limits. An update must be repeatable, and must
     leave the last H as it is. The runs are fixed, so the answer is the same each time.
 
+    Args:
+        policy: The policy to check.
+        size: The number of variables.
+        limits: The limits on the eigenvalues. By default they are those of ``Limits()``.
+
     Raises:
-        TheoryError: Naming the property that broke, the run and the update.
+        TheoryError: If a property does not hold. The error names it, the run and the update.
     """
     check_protocol(policy, "policy", HessianPolicy)
     check_count(size, "size", 1)
@@ -53,9 +59,9 @@ def check_eigenvalues(hessian: Any, model: Linearisation, limits: Limits) -> Non
     matrix = as_array(hessian, model)
     expect(np.isfinite(matrix).all(), "a finite H", "it holds NaN or inf")
     skew = largest(matrix - matrix.T)
-    expect(skew <= 1e-10 * largest(matrix), "a symmetric H", f"H - H' has an entry of {skew:.3g}")
+    expect(skew <= _SKEW * largest(matrix), "a symmetric H", f"H - H' has an entry of {skew:.3g}")
     values = np.linalg.eigvalsh(matrix)
-    rounding = 4 * size * EPSILON * largest(values)
+    rounding = EIGENVALUE_ROUNDING * size * largest(values)
     expect_at_most(values[-1], limits.highest, rounding, "eigenvalues of H <= highest (step 5)")
     if model.sparse and type(hessian) is Structured:  # only the directions that Q leaves free
         fixed = np.eye(size)[model.step_lower == model.step_upper]

@@ -19,16 +19,24 @@ from rsqp.testing.theory import (
 
 _MU2 = 0.99  # the theory allows any mu2 below 1, and a larger one admits more witnesses
 _PATIENCE = 2000  # evaluations on one line
+_PLAIN_SHARE = 0.5  # of the predicted decrease; any search should find a step that achieves it
+_PLAIN_GAIN = 1e3  # in units of P's noise; only so large a gain shows that a search gave up early
+_ROUNDING = 1e-12  # of a length that has been multiplied down many times
 
 
 def check_line_search(search: LineSearch, limits: Limits | None = None) -> None:
-    """Try a search on lines that are smooth, kinked, wavy, bounded, undefined and misleading.
+    """Check a line search on smooth, kinked, wavy, bounded, undefined and misleading lines.
 
-    It must meet both conditions of step 4, stay within the bounds, end, and be repeatable. The
-    lines are fixed, so the answer is the same each time.
+    Its steps must lower the merit function enough, must not be needlessly short, and must stay
+    within the bounds. It must end, and be repeatable. The lines are fixed, so the answer is the
+    same each time.
+
+    Args:
+        search: The line search to check.
+        limits: The constants of step 4. By default they are those of ``Limits()``.
 
     Raises:
-        TheoryError: Naming the condition that broke, and the line.
+        TheoryError: If a condition does not hold. The error names it, and the line.
     """
     check_protocol(search, "search", LineSearch)
     limits = limits_or_default(limits)
@@ -46,11 +54,10 @@ def check_stride(line: Line, stride: Stride | None, decrease: float, limits: Lim
     """Step 4's conditions on a search's answer."""
     expect(0 < decrease < 1, "0 < mu < 1 (step 4)", f"decrease is {decrease:g}")
     if stride is None:
-        # Only a gain well above rounding shows that the search gave up too soon.
-        if (found := Armijo(max(decrease, 0.5))(line)) is not None:
+        if (found := Armijo(max(decrease, _PLAIN_SHARE))(line)) is not None:
             gain = line.start - line.merit(found.length)
             detail = f"none was taken, though {found.length:g} lowers P by {gain:.3g}"
-            expect(gain <= 1e3 * line.noise, "a step where there is one (step 4)", detail)
+            expect(gain <= _PLAIN_GAIN * line.noise, "a step where there is one (step 4)", detail)
         return
     expect(isinstance(stride, Stride), "a Stride or None", f"it returned {stride!r:.80}")
     length, witness = stride.length, stride.witness
@@ -69,7 +76,7 @@ def check_stride(line: Line, stride: Stride | None, decrease: float, limits: Lim
         fails = merit(witness) > line.start + max(decrease, _MU2) * witness * line.slope
         expect(witness > 0 and fails, claim, f"the witness {witness:.3g} passes it")
         least = limits.shrink * witness
-        expect_at_most(least, length, 1e-12 * least, "gamma2 lambda' <= lambda (step 4)")
+        expect_at_most(least, length, _ROUNDING * least, "gamma2 lambda' <= lambda (step 4)")
 
 
 def _corrected(line: Line, target: float) -> Callable[[float], float]:

@@ -12,16 +12,20 @@ from rsqp.norms import Cone, Epigraph, Norm
 from rsqp.testing.theory import TheoryError, expect, expect_at_most, placed
 
 _ROUNDING = 1e-7  # a norm's value may itself come from a solver
-_CONES = 1e-5
+_CONES = 1e-5  # the relative accuracy of a value that Clarabel finds from unscaled cone data
 
 
 def check_norm(norm: Norm, size: int) -> None:
-    """Try the axioms, the ``absolute`` flag and the cone data on vectors of this size.
+    """Check that an object is a norm, and that its ``absolute`` flag and cone data are true.
 
     The samples are fixed, so the answer is the same each time.
 
+    Args:
+        norm: The norm to check.
+        size: The number of entries in the sample vectors.
+
     Raises:
-        TheoryError: Naming the property that broke, and the vector that shows it.
+        TheoryError: If a property does not hold. The error names it, and a vector that shows it.
     """
     check_protocol(norm, "norm", Norm)
     check_count(size, "size", 1)

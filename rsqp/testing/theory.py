@@ -13,7 +13,8 @@ class TheoryError(AssertionError):
     Attributes:
         claim: The inequality or property that broke.
         detail: The numbers, and where they were met.
-        iteration: In an audit, the first iteration that broke it, counted from 1.
+        iteration: In an audit, the first iteration that broke it, counted from 1. It is None if
+            the fault does not belong to an iteration.
     """
 
     def __init__(self, claim: str, detail: str, iteration: int | None = None) -> None:
@@ -27,19 +28,33 @@ class TheoryError(AssertionError):
 
 @attrs.frozen(kw_only=True)
 class Limits:
-    """The theory asks that such constants exist. A finite run can only be held to given ones.
+    """The constants that the audit and the checks hold a part to.
 
-    The defaults admit every built-in strategy that the theory covers.
+    The theory asks only that such constants exist, which no finite run can refute. So a run is
+    held to given ones. The defaults admit every built-in part that the theory covers. All sizes
+    are in the solver's scaled units.
 
     Attributes:
-        lowest, highest: For the eigenvalues of H.
-        smallest, largest: sigma_l and betabar, for the radii.
-        length: gamma1. A shorter step needs a witness.
-        shrink: gamma2, the least ratio of a step's length to its witness.
-        share: eta. Delta / phi is at least eta times the square of what is possible.
-        memory: How many earlier iterates the decrease may be measured from; 0 is monotone.
+        lowest: The least eigenvalue that H may have.
+        highest: The greatest eigenvalue that H may have.
+        smallest: The least that the first subproblem's radius may be (sigma_l in the paper).
+        largest: The most that Q's radius may be (betabar).
+        length: A step length below this needs a witness (gamma1).
+        shrink: The least ratio of a step length to its witness (gamma2).
+        share: How inexact the first subproblem may be. If the best step would remove a fraction
+            b of the violation, the step taken must remove at least ``share * b**2`` of it.
+        memory: How many earlier iterates a decrease may be measured from. With 0, the merit
+            function must fall at every step.
         lowerings: How often the penalty may be lowered or rescaled between restarts.
         restarts: How often a run may restart.
+        gap: How inexact Q's solution may be. A better step may lower Q's objective by this
+            fraction of d'Hd, summed over both steps.
+        first_step_alone: Whether the first subproblem's step may stand in for Q's solution where
+            the linearised constraints conflict or the objective is flat.
+        steepest: The largest entry that the gradient and the Jacobian may have.
+        sharpest: The most that such an entry may change, per unit of the step's largest entry.
+        verdict: The relative error that is allowed in the conditions behind the verdicts
+            ``optimal``, ``fritz_john`` and ``infeasible``.
     """
 
     lowest: float = attrs.field(default=1e-16, validator=between(0))
@@ -52,6 +67,11 @@ class Limits:
     memory: int = attrs.field(default=10, validator=at_least(0))
     lowerings: int = attrs.field(default=100, validator=at_least(0))
     restarts: int = attrs.field(default=50, validator=at_least(0))
+    gap: float = attrs.field(default=1e-6, validator=between(0, 1))
+    first_step_alone: bool = attrs.field(default=True, validator=attrs.validators.instance_of(bool))
+    steepest: float = attrs.field(default=1e50, validator=between(0))
+    sharpest: float = attrs.field(default=1e50, validator=between(0))
+    verdict: float = attrs.field(default=0.01, validator=between(0, 1))
 
     def __attrs_post_init__(self) -> None:
         for low, high in (("lowest", "highest"), ("smallest", "largest")):

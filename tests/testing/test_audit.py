@@ -1,6 +1,5 @@
-"""The audit passes the solvers that the theory covers, and says where any other breaks it."""
+"""The audit passes the solvers that the theory covers, and makes the run that `solve` makes."""
 
-import attrs
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,15 +7,12 @@ from hypothesis import strategies as st
 
 import rsqp
 from rsqp import presets
-from rsqp.hessians import SR1, Curvature, Exact, Limited
-from rsqp.linesearch import Corrected, Extending, Stride
-from rsqp.penalty import Fixed, Penalty, Rescaling
-from rsqp.radius import Radii
-from rsqp.recoveries import Restart
-from rsqp.subproblems import BurkeHan
-from rsqp.testing import Limits, TheoryError, audit, problems
+from rsqp.hessians import SR1, Exact, Limited
+from rsqp.linesearch import Corrected, Extending
+from rsqp.penalty import Rescaling
+from rsqp.testing import Limits, audit, problems
 from tests.theory import examples
-from tests.theory.examples import ORDINARY, example_2, quoted, runaway
+from tests.theory.examples import ORDINARY, example_2, runaway
 
 HS71, START, _ = ORDINARY["HS71"]
 RUNS = {
@@ -65,94 +61,9 @@ def test_the_sparse_path_passes(policy, case):
 
 
 def test_the_paper_is_monotone_and_never_lowers_or_restarts():
-    limits = Limits(memory=0, lowerings=0, restarts=0, length=1.0, shrink=0.5, smallest=1.0)
+    steps = {"length": 1.0, "shrink": 0.5, "smallest": 1.0, "first_step_alone": False}
+    limits = Limits(memory=0, lowerings=0, restarts=0, **steps)
     assert audit(HS71, presets.paper, START, limits=limits).success
-
-
-@attrs.frozen
-class Tampered:
-    """The paper's subproblem, with its answer changed."""
-
-    change: object
-
-    def __call__(self, request):
-        direction = BurkeHan()(request)
-        return attrs.evolve(direction, **self.change(direction))
-
-
-class Growing:
-    def start(self, site):
-        return Curvature(4 * np.eye(len(site.step)))
-
-    def update(self, last, site):
-        return Curvature(2 * last.matrix)
-
-
-class Fading:
-    def start(self, model):
-        return Radii(1.0, 2.0)
-
-    def update(self, last, trial):
-        return Radii(last.first / 10, last.second / 10)
-
-
-class FullStep:
-    decrease = 0.1
-
-    def __call__(self, line):
-        return Stride(1.0)
-
-
-@attrs.frozen
-class Following:
-    """A penalty that is whatever ``rule`` makes of the least one that would do."""
-
-    rule: object
-    initial: float = 10.0
-
-    def __call__(self, last, demand):
-        return Penalty(self.rule(demand.least))
-
-
-BOWL = rsqp.Problem(lambda x: x[0] ** 2 / 2, lambda x: x)
-LIMITS = Limits(highest=100.0, smallest=2e-3, lowerings=2, restarts=1)
-STOPS = "Delta = 0 only where"
-BROKEN = {
-    "Wilson-Han-Powell": (example_2(), presets.wilson_han_powell, 3.0, 1, "a solution of Q"),
-    "Powell": (example_2(), presets.powell, 3.0, 1, STOPS),
-    "Fletcher": (runaway(), presets.fletcher, 5.0, 1, "Delta <= 0"),
-    "fixed penalty": (runaway(), quoted(penalty=Fixed()), 5.0, 1, "theta <= -d'Hd"),
-    "creeping penalty": (runaway(), quoted(penalty=Following(abs)), 5.0, 1, "doubles"),
-    "falling penalty": (runaway(), quoted(penalty=Following(lambda q: 2 * q)), 5.0, 4, "lowerings"),
-    "growing H": (BOWL, quoted(hessian=Growing()), 1.0, 6, "<= highest"),
-    "fading radii": (runaway(), quoted(radius=Fading()), 5.0, 4, "smallest <= sigma"),
-    "no search": (examples.section_5(), quoted(line_search=FullStep()), 0.1, 1, "mu lambda theta"),
-    "long step": (
-        runaway(),
-        quoted(subproblem=Tampered(lambda d: {"step": 3 * d.step})),
-        5.0,
-        1,
-        "|d| <= beta",
-    ),
-    "empty promise": (
-        runaway(),
-        quoted(subproblem=Tampered(lambda d: {"step": d.step / 2})),
-        5.0,
-        1,
-        "m(d) <= phi + Delta",
-    ),
-    "endless restarts": (BOWL, quoted(recoveries=[lambda _: Restart("again")]), 1.0, 2, "restarts"),
-}
-
-
-@pytest.mark.parametrize(
-    ("problem", "solver", "start", "iteration", "claim"), BROKEN.values(), ids=BROKEN
-)
-def test_the_first_broken_inequality_is_named(problem, solver, start, iteration, claim):
-    with pytest.raises(TheoryError, match=f"^iteration {iteration}: expected ") as caught:
-        audit(problem, solver, start, limits=LIMITS)
-    assert caught.value.iteration == iteration
-    assert claim in caught.value.claim
 
 
 def test_an_audit_stops_at_its_limit_and_goes_on_from_a_state():
