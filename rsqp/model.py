@@ -1,4 +1,4 @@
-"""The local picture that strategies work on, in scaled units."""
+"""The records that the parts of a solver share. Their numbers are in the solver's scaled units."""
 
 from typing import Any
 
@@ -7,17 +7,32 @@ import numpy as np
 
 from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
 
+__all__ = [
+    "Curvature",
+    "Linearisation",
+    "Multipliers",
+    "Penalty",
+    "Radii",
+    "Structured",
+    "excess_of",
+]
+
 
 @attrs.frozen(eq=False)
 class Linearisation:
-    """min ``gradient @ d`` with ``values + jacobian @ d`` between ``lower`` and ``upper``.
+    """The problem to first order at one point x.
+
+    A step d changes the objective by about ``gradient @ d``, and takes the rows to about
+    ``values + jacobian @ d``.
 
     Attributes:
         gradient: The objective's gradient.
-        values: The rows' values, c.
-        jacobian: J; an array, or a CSR matrix on the sparse path.
-        lower, upper: The rows' limits, the paper's set K.
-        step_lower, step_upper: The hard bounds, less x.
+        values: The value of each row (c in the paper).
+        jacobian: The rows' Jacobian (J). It is an array, or a CSR matrix on the sparse path.
+        lower: The lower limit of each row. With ``upper`` it makes the paper's set K.
+        upper: The upper limit of each row. It equals ``lower`` for an equality.
+        step_lower: The least that each entry of a step may be: the lower bound minus x.
+        step_upper: The most that each entry of a step may be: the upper bound minus x.
     """
 
     gradient: Vector
@@ -30,10 +45,15 @@ class Linearisation:
 
     @property
     def sparse(self) -> bool:
+        """Whether the Jacobian is a sparse matrix."""
         return type(self.jacobian) is not np.ndarray
 
     def lagrangian_gradient(self, multipliers: Vector) -> Vector:
-        """The gradient of ``f + multipliers @ rows``."""
+        """Compute the gradient of ``f + multipliers @ rows``.
+
+        Args:
+            multipliers: A multiplier for each row.
+        """
         jacobian = self.jacobian
         pull = multipliers.dot(jacobian) if type(jacobian) is np.ndarray else multipliers @ jacobian
         total: Vector = self.gradient + pull
@@ -41,13 +61,26 @@ class Linearisation:
 
 
 def excess_of(model: Linearisation) -> Vector:
-    """How far each row lies outside its limits."""
+    """Compute how far each row lies outside its limits.
+
+    Args:
+        model: The linearisation that holds the rows' values and limits.
+
+    Returns:
+        An entry for each row. It is positive above the upper limit, negative below the lower
+        limit, and 0 between them.
+    """
     return model.values - clip(model.values, model.lower, model.upper)
 
 
 @attrs.frozen(eq=False)
 class Multipliers:
-    """Multipliers of rows and bounds: positive at an upper limit, negative at a lower one."""
+    """Lagrange multipliers, which are positive at an upper limit and negative at a lower one.
+
+    Attributes:
+        rows: A multiplier for each row.
+        bounds: A multiplier for each variable, which is 0 unless one of its bounds is active.
+    """
 
     rows: Vector
     bounds: Vector
@@ -55,11 +88,11 @@ class Multipliers:
 
 @attrs.frozen
 class Radii:
-    """How long a step may be.
+    """How long a step may be, in the step norm.
 
     Attributes:
-        first: sigma, the radius of the first subproblem.
-        second: beta, the larger radius of Q.
+        first: The radius of the first subproblem (sigma in the paper).
+        second: The radius of the quadratic program (beta), which must be the larger.
     """
 
     first: float
@@ -68,18 +101,21 @@ class Radii:
 
 @attrs.frozen(eq=False)
 class Structured:
-    """A Hessian kept as a sum, so that it stays sparse and Newton's step stays as it is.
+    """A Hessian that is kept as a sum of terms, so that it need never be formed as a dense matrix.
 
     H is ``matrix + diag(stiffness.bounds) + J.T @ diag(stiffness.rows) @ J
-    + vectors.T @ diag(weights) @ vectors``. On the sparse path it need be positive definite only
-    on the null space of the equalities: further stiffness there would change no step.
+    + vectors.T @ diag(weights) @ vectors``, where J is the Jacobian. On the sparse path, H has to
+    be positive definite only along the directions that keep the linearised equalities.
 
     Attributes:
         matrix: A symmetric matrix, which may be indefinite.
-        floor: The least curvature that step 3 assumes.
-        stiffness: Curvature across the active constraints, which is no part of the Lagrangian.
-        vectors, weights: A term of low rank.
-        natural: Whether ``matrix`` is the Lagrangian's own Hessian, which rules out a saddle.
+        floor: The penalty rule assumes a curvature of at least ``floor * d @ d`` along a step d.
+        stiffness: Curvature that is added across the active rows and bounds to make H convex. It
+            is not part of the Lagrangian, and does not change a step that keeps them active.
+        vectors: The vectors of a low-rank term, one a row, or None if there is no such term.
+        weights: The weight of each of those vectors.
+        natural: Whether ``matrix`` is the Lagrangian's own Hessian, with no change for convexity.
+            The point is then known not to be a saddle.
     """
 
     matrix: Matrix
@@ -96,11 +132,12 @@ def _locked(matrix: Any) -> Any:
 
 @attrs.frozen(eq=False)
 class Curvature:
-    """A Hessian policy's answer.
+    """A Hessian policy's answer. It is what ``state.hessian`` holds.
 
     Attributes:
-        matrix: H: a positive definite array or sparse matrix, or a `Structured` sum.
-        memory: Whatever else the policy wants back at its next update.
+        matrix: The matrix H of the quadratic program. It is a positive definite array or sparse
+            matrix, or a `Structured` sum.
+        memory: Anything else that the policy wants back at its next update.
     """
 
     matrix: Any = attrs.field(converter=_locked)
@@ -109,12 +146,13 @@ class Curvature:
 
 @attrs.frozen
 class Penalty:
-    """A penalty rule's answer.
+    """A penalty rule's answer. It is what ``state.penalty`` holds.
 
     Attributes:
-        value: alpha.
-        lowered: How often it has been lowered.
-        rescale: A factor for both the objective and alpha, applied once the step is taken.
+        value: The weight of the violation in the merit function (alpha in the paper).
+        lowered: How often the rule has lowered or rescaled the penalty since the last restart.
+        rescale: A factor by which both the objective and the penalty are multiplied, once the step
+            has been taken.
     """
 
     value: float

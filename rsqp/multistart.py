@@ -27,13 +27,15 @@ _UNDECIDED = (Outcome.stalled, Outcome.iteration_limit, Outcome.time_limit)
 
 @attrs.frozen(eq=False, kw_only=True)
 class Findings(Sequence[Result]):
-    """The distinct results: the feasible by objective, then the others by violation.
+    """The distinct results of `solve_many`, as a sequence with the best first.
+
+    The feasible results come first, in order of objective. The others follow in order of violation.
 
     Attributes:
         results: The same sequence, as a tuple.
-        starts: The starting points, one a row.
-        reached_from: For each result, the rows of ``starts`` that led to it.
-        failures: The exception of each start that raised one, by its row.
+        starts: The starting points, one in each row.
+        reached_from: For each result, the indices of the starts that led to it.
+        failures: The exception of each start that raised one, by the index of that start.
         interrupted: Whether Ctrl-C ended the search before every start had finished.
     """
 
@@ -67,19 +69,30 @@ def solve_many(
     max_iterations: int = 1000,
     time_limit: float | None = None,
 ) -> Findings:
-    """Solve from each start, and return the distinct results, best first.
+    """Solve a problem from many starting points, and return the distinct results, best first.
 
-    A start that raises costs a warning and not the others, unless all do: then the first
-    exception is raised. Ctrl-C returns what has finished.
+    If some starts raise an exception, there is one warning and the other starts go on. If all of
+    them do, the first exception is raised. After Ctrl-C, the results so far are returned.
 
     Args:
-        starts: The points, one a row; or how many to spread over the bounds.
-        size: The number of variables, for spreading over bounds that are single numbers.
-        seed: Of that spread, a Latin hypercube.
-        executor: Runs the starts, and is left open. By default they run here, in turn.
-        progress: Whether to show a bar on standard error.
-        tolerance: The relative distance, in every variable, within which results are the same.
-        max_iterations, time_limit: For each start, as for `rsqp.solve`.
+        problem: The problem to solve.
+        solver: The solver to use for every start.
+        starts: The starting points, one in each row. Or a count: that many points are then spread
+            as a Latin hypercube over the bounds, which must be finite.
+        size: The number of variables. It is needed only when ``starts`` is a count and each bound
+            is a single number.
+        seed: The seed of the Latin hypercube.
+        executor: A ``concurrent.futures.Executor`` that runs the starts, and is left open. By
+            default they run one after another in this process.
+        progress: Whether to show a progress bar on standard error.
+        tolerance: Two results count as one if every variable agrees to this fraction of its size.
+            That size is its absolute value or 1, whichever is larger, but no more than the range
+            that the variable covers among the starts.
+        max_iterations: The most iterations for each start.
+        time_limit: The most seconds for each start.
+
+    Returns:
+        The distinct results, with the starts that led to each.
     """
     for name, value, kind in (("problem", problem, Problem), ("solver", solver, Solver)):
         if not isinstance(value, kind):

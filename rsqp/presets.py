@@ -1,4 +1,4 @@
-"""Named solvers. Change a part of one with ``attrs.evolve``."""
+"""Ready-made solvers. To change a part of one, use ``attrs.evolve(preset, hessian=...)``."""
 
 import attrs
 
@@ -14,7 +14,12 @@ from rsqp.subproblems import BurkeHan, Fletcher, Powell, WilsonHanPowell
 __all__ = ["default", "fletcher", "paper", "powell", "wilson_han_powell"]
 
 default = Solver()
-"""The paper's method with the extensions that keep its theory and pay on the benchmark."""
+"""The paper's method, with extensions that make it faster and more reliable in practice.
+
+Most of the extensions keep the paper's convergence proof. Three have weaker guarantees: the damped
+first step, the first step taken alone, and exact Hessians. The manual's page on the method says
+what each gives up.
+"""
 
 paper = Solver(
     subproblem=BurkeHan(),
@@ -25,7 +30,11 @@ paper = Solver(
     scaling=Unscaled(),
     recoveries=(CentralDifferences(),),  # the paper assumes that derivatives are exact
 )
-"""The method as printed. The paper leaves the norms and H open; these are the default's."""
+"""The method as printed, for study and comparison.
+
+The paper leaves the norms and H open, so this uses the default's norms and plain damped BFGS. It
+can be very slow on an infeasible problem, where its steps shrink as it nears the least violation.
+"""
 
 wilson_han_powell = attrs.evolve(paper, violation_norm=L1(), subproblem=WilsonHanPowell())
 """Classical SQP. It stalls where the linearised constraints conflict."""
@@ -41,4 +50,7 @@ fletcher = attrs.evolve(
     line_search=TrustRegion(),
     radius=TrustRegion(),
 )
-"""Fletcher's Sl1QP. Its fixed penalty must exceed the multipliers, and it can still run away."""
+"""Fletcher's Sl1QP: a trust-region method with a penalty that is fixed at 10.
+
+The penalty must exceed the multipliers. Even then, a run can diverge from a distant start.
+"""

@@ -24,10 +24,11 @@ def _positive_definite(value: Any) -> Any:
 
 @attrs.frozen(eq=False)
 class Constant:
-    """A fixed H, in scaled units.
+    """The same H at every iteration.
 
     Attributes:
-        matrix: A multiple of the identity, a diagonal, or a positive definite matrix.
+        matrix: H, in scaled units. A number stands for that multiple of the identity, and a vector
+            for a diagonal matrix. A full matrix must be symmetric and positive definite.
     """
 
     matrix: Any = attrs.field(default=1.0, converter=_positive_definite)

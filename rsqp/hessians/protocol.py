@@ -11,18 +11,21 @@ from rsqp.model import Curvature, Linearisation, Multipliers
 
 @attrs.frozen(eq=False)
 class Site:
-    """The point for which H is wanted, in scaled units.
+    """The point at which a Hessian policy is asked for H, in scaled units.
 
     Attributes:
-        step: s, the step that led here. It is zero at the start.
-        change: y, the change of the Lagrangian's gradient over that step.
-        exact: Returns the Hessian of the Lagrangian, which on the sparse path may be a
-            ``LinearOperator``. It may be given other multipliers for the rows. None if the
-            problem gives no Hessians.
-        near: Returns the linearisation's gradient and Jacobian a given step away, which must be
-            within the bounds; or None if they are not finite. Each call costs a gradient.
+        model: The problem to first order at this point.
+        multipliers: The latest estimate of the multipliers.
+        step: The step that led here (s in quasi-Newton formulas). It is zero at a start.
+        change: The change of the Lagrangian's gradient over that step (y).
+        exact: A function, or None if the problem gives no Hessians. ``site.exact()`` returns the
+            Hessian of the Lagrangian, which on the sparse path may be a ``LinearOperator``.
+            ``site.exact(rows)`` does the same for other multipliers of the rows.
+        near: A function: ``site.near(step)`` returns ``model`` with the gradient and the Jacobian
+            that hold a step away, or None if they are not finite there. The step must stay within
+            the bounds. Each call evaluates the derivatives once.
         estimated: Whether some first derivative is a finite difference.
-        length: The share of its direction that the step took, lambda.
+        length: The share of its direction that the last step took (lambda in the paper).
         relaxed: Whether that direction missed the linearised constraints.
     """
 
@@ -38,10 +41,28 @@ class Site:
 
 
 class HessianPolicy(Protocol):
-    """Chooses H. The theory asks only that its eigenvalues stay within fixed positive limits."""
+    """Chooses the matrix H of the quadratic program.
+
+    The theory asks only that H is symmetric, with eigenvalues within fixed positive limits.
+    """
 
     def start(self, site: Site, /) -> Curvature:
-        """H at the start, and after a restart."""
+        """Choose H at the start, and after a restart.
+
+        Args:
+            site: The starting point.
+
+        Returns:
+            H, with anything that the policy wants to remember.
+        """
 
     def update(self, last: Curvature, site: Site, /) -> Curvature:
-        """H after a step. ``last`` must not be changed."""
+        """Choose H after a step.
+
+        Args:
+            last: The policy's last answer, which must not be changed.
+            site: The new point, and the step that led to it.
+
+        Returns:
+            The new H. Return ``last`` to keep the old one.
+        """

@@ -10,17 +10,21 @@ from rsqp.kernels.arrays import largest, read_only
 from rsqp.kernels.matrices import check_fits
 from rsqp.model import Curvature
 
+_RUNAWAY = 10  # times the highest eigenvalue; a larger entry drowns later updates in rounding
+
 
 @attrs.frozen
 class SR1:
-    """A dense quasi-Newton matrix that can learn negative curvature.
+    """The symmetric rank-one update: a dense quasi-Newton matrix that can learn negative curvature.
 
-    The estimate itself is kept as the memory, and may be indefinite. H takes the size of each of
-    its eigenvalues, cut to the limits.
+    The estimate may be indefinite, and is kept as the answer's ``memory``. H is made from it by
+    replacing each eigenvalue with its absolute value, clipped to the limits.
 
     Attributes:
-        skip: No update is made if the cosine between the step and the secant error is below this.
-        lowest, highest: Fixed limits on the eigenvalues.
+        skip: An update is skipped if the cosine between the step and the estimate's error along
+            that step is below this, since the formula would then divide by almost zero.
+        lowest: The least eigenvalue that H may have.
+        highest: The greatest eigenvalue that H may have.
     """
 
     skip: float = attrs.field(default=1e-6, validator=between(0, 1))
@@ -42,6 +46,6 @@ class SR1:
         if not abs(along) > self.skip * np.linalg.norm(error) * np.linalg.norm(step):
             return last
         estimate = estimate + np.outer(error, error) / along
-        if not largest(estimate.ravel()) < 10 * self.highest:
-            return self.start(site)  # so large a term would drown all later updates in rounding
+        if not largest(estimate.ravel()) < _RUNAWAY * self.highest:
+            return self.start(site)
         return Curvature(within_limits(estimate, self.lowest, self.highest), read_only(estimate))

@@ -1,19 +1,37 @@
-"""The one adapter to Clarabel, the only back end with cones."""
+"""The cones that Clarabel knows, and the one call to it."""
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal
 
+import attrs
 import numpy as np
 import scipy.sparse
 
 from rsqp.kernels.arrays import Matrix, Vector, read_only
 
-if TYPE_CHECKING:  # the norms import this module
-    from rsqp.norms.protocol import Cone
-
 # After any other status x is a certificate of infeasibility, or nothing at all.
 _HAS_ITERATE = ("Solved", "AlmostSolved", "InsufficientProgress", "MaxIterations", "NumericalError")
+
+
+@attrs.frozen
+class Cone:
+    """Consecutive rows of a matrix whose values must lie in a cone.
+
+    Attributes:
+        kind: Which cone it is. ``"zero"``: every row is 0. ``"nonnegative"``: every row is at
+            least 0. ``"second_order"``: the first row is at least the Euclidean norm of the others.
+            ``"power"``: three rows with ``x**a * y**(1 - a) >= abs(z)`` and x, y >= 0.
+            ``"exponential"``: three rows with ``y * exp(x / y) <= z`` and y > 0.
+            ``"semidefinite"``: the rows are the upper triangle of a positive semidefinite matrix,
+            column by column, with the entries off the diagonal multiplied by the root of 2.
+        size: The number of rows.
+        exponent: The exponent a of a power cone, between 0 and 1. The other kinds ignore it.
+    """
+
+    kind: Literal["zero", "nonnegative", "second_order", "power", "exponential", "semidefinite"]
+    size: int
+    exponent: float = 0.0
 
 
 def solve_cones(
@@ -21,7 +39,7 @@ def solve_cones(
     linear: Vector,
     matrix: Matrix,
     offset: Vector,
-    cones: Sequence["Cone"],
+    cones: Sequence[Cone],
     tolerance: float = 1e-9,
 ) -> tuple[Vector, Vector] | None:
     """Minimise ``x @ quadratic @ x / 2 + linear @ x`` with ``offset - matrix @ x`` in ``cones``.
@@ -84,7 +102,7 @@ def _zero(size: int) -> Matrix:
     return read_only(scipy.sparse.csc_array((size, size)))
 
 
-def _native(clarabel: Any, cone: "Cone") -> Any:
+def _native(clarabel: Any, cone: Cone) -> Any:
     match cone.kind:
         case "zero":
             return clarabel.ZeroConeT(cone.size)

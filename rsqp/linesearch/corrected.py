@@ -8,9 +8,15 @@ from rsqp.linesearch.protocol import Line, LineSearch, Stride
 
 @attrs.frozen
 class Corrected:
-    """Bends a rejected full step back to curved constraints, before ``search`` shortens it.
+    """Adds a second-order correction to another line search.
 
-    If the bent step is rejected too but ends lower, ``search`` follows the arc that leads to it.
+    A full step along a curved constraint leaves it, and may be rejected for that alone. This
+    wrapper then solves the subproblem once more, to bend the step back to the constraints. If the
+    bent step is rejected too but ends lower than the straight one, ``search`` shortens it along
+    the arc. Otherwise ``search`` shortens the straight step.
+
+    Attributes:
+        search: The line search to wrap.
     """
 
     search: LineSearch = attrs.field(validator=satisfies(LineSearch))

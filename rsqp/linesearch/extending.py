@@ -6,15 +6,20 @@ from rsqp._validation import between
 from rsqp.linesearch.backtracking import Interpolating
 from rsqp.linesearch.protocol import Line, Stride
 
+# A parabola that achieves this share of the linear prediction has its minimum 1.4 times as far.
+_STILL_STEEP = 0.65
+
 
 @attrs.frozen
 class Extending:
-    """Lengthens a full step while P keeps falling, within the bounds; else as `Interpolating`.
+    """Lengthens an accepted full step for as long as the merit function keeps falling steeply.
+
+    It never leaves the bounds. It shortens a rejected full step as `Interpolating` does.
 
     Attributes:
-        decrease: mu.
+        decrease: The share of the predicted decrease that a step must achieve (mu in the paper).
         growth: The factor from one length to the next.
-        longest: A fixed limit on the length.
+        longest: The greatest length, in full steps.
     """
 
     decrease: float = attrs.field(default=1e-4, validator=between(0, 1))
@@ -26,8 +31,9 @@ class Extending:
         if stride is None or stride.length < 1:
             return stride
         length, limit = 1.0, min(self.longest, line.longest())
-        # Below this share of the linear prediction, a parabola has its minimum well further on.
-        while length < limit and line.merit(length) < line.start + 0.65 * length * line.slope:
+        while (
+            length < limit and line.merit(length) < line.start + _STILL_STEEP * length * line.slope
+        ):
             longer = min(self.growth * length, limit)
             if not (
                 line.accepts(longer, self.decrease) and line.merit(longer) < line.merit(length)

@@ -8,11 +8,15 @@ from rsqp.linesearch.protocol import Line, LineSearch, Stride
 
 @attrs.frozen
 class NonMonotone:
-    """Lets ``search`` measure its decrease from the worst of the last few iterates.
+    """Lets another line search accept a step that raises the merit function for a while.
+
+    If the full step is rejected, ``search`` measures its decrease from the highest merit among the
+    last few iterates, and not from the present one.
 
     Attributes:
-        memory: How many earlier iterates count. A run remembers ten at most, and on the sparse
-            path one.
+        search: The line search to wrap.
+        memory: How many earlier iterates count. A run remembers at most ten, and only one on the
+            sparse path.
     """
 
     search: LineSearch = attrs.field(validator=satisfies(LineSearch))

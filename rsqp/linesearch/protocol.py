@@ -9,22 +9,31 @@ import attrs
 
 @attrs.frozen(eq=False)
 class Line:
-    """The merit function P along the direction.
+    """The merit function P = f + alpha phi along one direction, in scaled units.
+
+    Lengths are measured in full steps, so that the length 1 leads from x to x + d.
 
     Attributes:
-        merit: P at a step length; inf where a function is not finite. Repeats cost nothing.
+        merit: A function: ``line.merit(length)`` returns P at that length, or inf where the
+            problem's functions are not finite. Each new length evaluates the problem once, and a
+            repeated one costs nothing.
         start: P at length 0.
-        slope: theta, which is at least P's slope at 0.
-        reference: What the decrease is measured from: ``start``, unless a wrapper raises it.
-        shortest: Below this length x no longer changes.
-        longest: Returns the length, at least 1, at which the step would leave the bounds.
-        noise: The rounding error of P.
-        curvature: d'Hd.
-        history: P, with today's penalty, at the last few iterates, oldest first.
-        corrected: Given the value to beat, returns P after a second-order correction of the full
-            step; or inf, with no evaluation, if a correction has no prospect of beating it.
-        arc: After ``corrected``, returns P along x + lambda d + lambda^2 s, where s is the
-            correction; or None if there is no such arc, or it ends higher than the line.
+        slope: The slope that the direction promises (theta in the paper). P's own slope at length
+            0 is no higher.
+        reference: The value that a decrease is measured from. It is ``start``, unless a wrapper
+            such as `NonMonotone` has raised it.
+        shortest: The length below which x no longer changes.
+        longest: A function: ``line.longest()`` returns the length at which the step would leave
+            the bounds, which is at least 1.
+        noise: The error in a value of P.
+        curvature: The curvature along the direction, ``d @ H @ d``.
+        history: P at the last few iterates, oldest first, computed with the present penalty.
+        corrected: A function: ``line.corrected(target)`` returns P after a second-order
+            correction s of the full step. If a correction has no prospect of bringing P down to
+            ``target``, it returns inf and evaluates nothing.
+        arc: A function to call after ``corrected``. ``line.arc()`` returns a function like
+            ``merit`` for the arc ``x + length * d + length**2 * s``. It returns None if there is
+            no correction, or if the arc ends higher than the line.
     """
 
     merit: Callable[[float], float]
@@ -40,22 +49,33 @@ class Line:
     arc: Callable[[], Callable[[float], float] | None] = lambda: None
 
     def target(self, length: float, decrease: float) -> float:
-        """The most that P may be at this length, where ``decrease`` is the paper's mu."""
+        """Compute the highest merit that is accepted at a length.
+
+        Args:
+            length: The step length.
+            decrease: The share of the predicted decrease that is required (mu in the paper).
+        """
         return self.reference + decrease * length * self.slope + self.noise
 
     def accepts(self, length: float, decrease: float) -> bool:
-        """Whether this length passes step 4's test."""
+        """Tell whether the merit at a length is low enough. This is the test of step 4.
+
+        Args:
+            length: The step length.
+            decrease: The share of the predicted decrease that is required (mu in the paper).
+        """
         return self.merit(length) <= self.target(length, decrease)
 
 
 @attrs.frozen
 class Stride:
-    """An accepted step.
+    """A line search's answer: the step that it accepted.
 
     Attributes:
-        length: lambda. Zero stays at x, as a trust-region method does after a poor step.
-        witness: A longer length that failed the test, to show that a short one was needed.
-        corrected: Whether the length and the witness lie on the corrected arc.
+        length: The step length (lambda in the paper). With 0 the run stays at x, as a trust-region
+            method does after a poor step.
+        witness: A longer length that failed the test. It shows that a short step was needed.
+        corrected: Whether the length and the witness lie on the corrected arc, and not the line.
     """
 
     length: float
@@ -72,7 +92,14 @@ class LineSearch(Protocol):
 
     @property
     def decrease(self) -> float:
-        """mu: the share of the predicted decrease that an accepted step achieves."""
+        """The share of the predicted decrease that an accepted step achieves (mu in the paper)."""
 
     def __call__(self, line: Line, /) -> Stride | None:
-        """An accepted step, or None if there is none above ``line.shortest``."""
+        """Choose how far to go along one direction.
+
+        Args:
+            line: The merit function along the direction.
+
+        Returns:
+            The accepted step, or None if no length above ``line.shortest`` is acceptable.
+        """

@@ -7,19 +7,25 @@ from rsqp.linesearch.protocol import Line, Stride
 from rsqp.model import Linearisation, Radii
 from rsqp.radius import Trial
 
-_SMALLEST, _LARGEST = 1e-16, 1e20
+_SMALLEST, _LARGEST = 1e-16, 1e20  # radii: as wide a range as double precision can use
 _POOR, _GOOD = 0.25, 0.75  # ratios of the actual to the predicted decrease
+_SHRINK, _GROW = 4, 2  # Fletcher's factors for the radius after a poor and a good ratio
+_ON_EDGE = 0.99  # of the radius; a step this long was limited by it, up to a back end's error
 
 
 @attrs.frozen
 class TrustRegion:
-    """Fletcher's ratio test: the whole step or none, and a radius that follows the ratio.
+    """Fletcher's trust region, which takes the whole step or none of it.
 
-    A step that falls short of a good ratio gets a second-order correction first.
-    Give this as both ``line_search`` and ``radius``. The paper's theory does not cover it.
+    It compares the actual decrease of the merit function with the quadratic model's. A step that
+    achieves less than three quarters of that is first given a second-order correction. The radius
+    shrinks after a poor step, and grows after a good step that reached it.
+
+    Give the same object as both ``line_search`` and ``radius``. The paper's theory does not
+    cover it.
 
     Attributes:
-        initial: The first radius, delta0.
+        initial: The first radius.
         decrease: The share of the quadratic model's decrease that an accepted step achieves.
     """
 
@@ -41,12 +47,12 @@ class TrustRegion:
 
     def update(self, last: Radii, trial: Trial, /) -> Radii:
         if trial.length == 0 or trial.agreement < _POOR:
-            return _radii(trial.size / 4)
-        if trial.agreement > _GOOD and trial.size > 0.99 * last.second:
-            return _radii(2 * last.second)
+            return _radii(trial.size / _SHRINK)
+        if trial.agreement > _GOOD and trial.size > _ON_EDGE * last.second:
+            return _radii(_GROW * last.second)
         return last
 
 
 def _radii(radius: float) -> Radii:
     radius = min(max(radius, _SMALLEST), _LARGEST)
-    return Radii(radius / 2, radius)
+    return Radii(radius / 2, radius)  # Sl1QP uses only the second, but the first must be smaller

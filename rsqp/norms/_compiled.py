@@ -13,6 +13,11 @@ from rsqp.norms._balance import Balanced, balance, blocks
 from rsqp.norms._epigraphs import locked_epigraph
 from rsqp.norms.protocol import Cone, Epigraph
 
+# In reaching for the last digits Clarabel can spoil a good iterate, so looser tries follow.
+_TOLERANCES = (1e-13, 1e-11, 1e-9, 1e-7)
+_GAP = 1e3  # in tolerances: how far the primal and dual values of a usable answer may differ
+_DENSE_ENTRIES = 10_000  # up to this size a dense product is quicker than a sparse one
+
 
 @attrs.frozen(eq=False)
 class CompiledNorm:
@@ -62,11 +67,10 @@ class _ConeProgram:
     def __call__(self, u: Vector) -> float:
         cost, offset = np.zeros(self.unknown.shape[1]), self.given @ u
         cost[0] = 1.0
-        # In reaching for the last digits Clarabel can spoil an iterate that was good.
-        for tolerance in (1e-13, 1e-11, 1e-9, 1e-7):
+        for tolerance in _TOLERANCES:
             if answer := solve_cones(None, cost, self.unknown, offset, self.cones, tolerance):
                 primal, dual = float(answer[0][0]), -float(offset @ answer[1])
-                if abs(primal - dual) <= 1e3 * tolerance * abs(primal):
+                if abs(primal - dual) <= _GAP * tolerance * abs(primal):
                     return primal
         return math.nan
 
@@ -131,5 +135,5 @@ def _closed_form(balanced: Balanced) -> _SumOfMaxima | None:
     order = np.argsort(bounded.col, kind="stable")
     terms = np.flatnonzero(np.diff(bounded.col[order], prepend=-1))
     factors = weights[bounded.col] / bounded.data
-    rows = given.toarray() if len(rest) * size <= 10_000 else given  # dense is quicker when small
+    rows = given.toarray() if len(rest) * size <= _DENSE_ENTRIES else given
     return _SumOfMaxima(rows, starts, linear, order, factors[order], terms)

@@ -16,6 +16,11 @@ from rsqp.norms.protocol import Cone
 
 _AGREEMENT = 1e-6  # CVXPY evaluates some expressions with a solver, and no better than this
 _NEGLIGIBLE = 1e-8  # beside the norm's usual size; Clarabel cannot tell less from zero
+_SAME_VALUE = 1e2 * _AGREEMENT  # between CVXPY's value and the cone data's, both from solvers
+_TOLERANCE = 1e-11  # for Clarabel, well below what counts as negligible
+_SETTLED = 1e-2  # a relative duality gap at which a positive minimum is beyond doubt
+_AXES, _DRAWS = 32, 8  # the most sampled axes, and the random samples of each kind
+_SHOWN = 6  # entries of a vector in a message
 
 
 def compile_norm(function: Callable[[Any], Any], size: int, absolute: bool) -> CompiledNorm:
@@ -37,7 +42,7 @@ def compile_norm(function: Callable[[Any], Any], size: int, absolute: bool) -> C
     _check_definite(norm, value(point))
     for signed in (point, -point):
         found, expected = norm.evaluate(signed / norm.units), value(signed)
-        if not math.isclose(found, expected, rel_tol=1e2 * _AGREEMENT):
+        if not math.isclose(found, expected, rel_tol=_SAME_VALUE):
             raise ValueError(
                 f"expression is {expected:g} at {_show(signed)}, but its cone data gives "
                 f"{found:g}: it is not defined everywhere, or is too badly scaled for Clarabel"
@@ -111,13 +116,13 @@ def _cone_data(expression: Any, v: Any) -> tuple[Matrix, tuple[Cone, ...]]:
 def _samples(size: int) -> Iterator[Vector]:
     """Fixed vectors, sparse ones among them since a maximum hides all but its largest term."""
     random = np.random.default_rng(0)
-    for i in np.linspace(0, size - 1, min(size, 32), dtype=int):
+    for i in np.linspace(0, size - 1, min(size, _AXES), dtype=int):
         for neighbour in (0.0, -1.0):
             sample = np.zeros(size)
             sample[(i + 1) % size], sample[i] = neighbour, 1.0
             yield sample
     yield np.ones(size)
-    for _ in range(8):
+    for _ in range(_DRAWS):
         yield random.standard_normal(size)
         yield random.standard_normal(size) ** 3
         yield random.choice([-1.0, 0.0, 1.0], size)
@@ -157,10 +162,10 @@ def _check_definite(norm: CompiledNorm, usual: float) -> None:
     matrix = scipy.sparse.vstack([-balanced.matrix, scipy.sparse.csc_array(-normal)])
     # One side of the hyperplane has the same minimum, and is easier than a dense equality.
     cones = (*balanced.cones, Cone("nonnegative", 1))
-    if answer := solve_cones(None, cost, matrix, offset, cones, 1e-11):
+    if answer := solve_cones(None, cost, matrix, offset, cones, _TOLERANCE):
         (x, z), negligible = answer, _NEGLIGIBLE * max(usual, 1.0)
         least, bound = x[size], -offset @ z
-        if least > negligible and math.isclose(least, bound, rel_tol=1e-2):
+        if least > negligible and math.isclose(least, bound, rel_tol=_SETTLED):
             return
         if least <= negligible and normal[0] @ x >= size / 2:
             zero = norm.units * x[:size]
@@ -174,5 +179,5 @@ def _check_definite(norm: CompiledNorm, usual: float) -> None:
 def _show(point: Vector) -> str:
     """A vector by its first nonzero entries, which are all that a sparse sample has."""
     where = np.flatnonzero(point)
-    shown = ", ".join(f"v[{i}] = {point[i]:.3g}" for i in where[:6])
-    return f"({shown}{', ...' if len(where) > 6 else ''})"
+    shown = ", ".join(f"v[{i}] = {point[i]:.3g}" for i in where[:_SHOWN])
+    return f"({shown}{', ...' if len(where) > _SHOWN else ''})"

@@ -18,13 +18,15 @@ _COMPILING = threading.RLock()  # CVXPY numbers its variables with a global coun
 class Conic:
     """A norm given as a CVXPY expression, such as ``Conic(lambda v: cp.norm1(v) + cp.norm2(v))``.
 
-    The expression is compiled to cone data and checked when a size is first met, and CVXPY
-    is not used for that size again. One that is no norm raises a ValueError then.
+    The first time that it measures a vector of some size, the expression is compiled to cone data
+    and checked. An expression that is not a norm raises a ValueError then. Later vectors of that
+    size need no CVXPY work.
 
     Attributes:
-        expression: Takes a CVXPY vector, and returns its norm by the rules of DCP.
-        absolute: Declares that the signs of the entries never matter. That saves a projection
-            for each distance, and is checked on samples.
+        expression: A function that takes a CVXPY vector and returns its norm, built by CVXPY's
+            rules of disciplined convex programming.
+        absolute: Set this if the signs of the entries never change the norm. It saves a cone
+            program for each violation that is measured. The claim is checked on samples.
     """
 
     expression: Callable[[Any], Any] = attrs.field(

@@ -52,14 +52,18 @@ def _comparable(groups: _Groups) -> tuple[Any, ...]:
 
 @attrs.frozen
 class Mixed:
-    """``outer([norm(v[indices]) for indices, norm in groups])``.
+    """A norm that measures groups of entries, each in its own norm, and combines the results.
 
-    For example ``Mixed(L1(), [([0, 1], L2()), (slice(2, None), LInf())])``.
+    Its value is ``outer([norm(v[indices]) for indices, norm in groups])``. For example,
+    ``Mixed(L1(), [([0, 1], L2()), (slice(2, None), LInf())])`` adds the Euclidean norm of the
+    first two entries to the largest of the others.
 
     Attributes:
-        outer: An absolute norm, with an entry for each group.
-        groups: Pairs of indices (a sequence, a range or a slice) and any norm, Mixed included.
-            Groups may overlap, and together must cover every entry.
+        outer: The norm that combines the groups. It must be absolute.
+        groups: A pair ``(indices, norm)`` for each group. The indices are a sequence, a range or a
+            slice, and the norm may itself be mixed. Groups may overlap, and together they must
+            cover every entry.
+        absolute: Whether every group's norm is absolute. It is derived, and is not an argument.
     """
 
     outer: Norm = attrs.field(validator=satisfies(Norm))

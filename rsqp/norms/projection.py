@@ -11,12 +11,26 @@ from rsqp.norms._balance import Balanced, balance
 from rsqp.norms._symmetry import ignores_signs
 from rsqp.norms.protocol import Cone, Norm
 
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-11  # for Clarabel; the line search compares violations that differ very little
 _FAR = 1e3  # in violations; a limit further away seldom binds, and costs Clarabel its accuracy
 
 
 def distance(norm: Norm, values: Vector, lower: Vector, upper: Vector) -> float:
-    """The distance from ``values`` to the box between ``lower`` and ``upper``."""
+    """Measure how far some values lie from the nearest point between their limits.
+
+    This is how the solver computes the violation. For a `Linearisation` ``model``, the violation
+    phi is ``distance(norm, model.values, model.lower, model.upper)``. With
+    ``model.values + model.jacobian @ d`` as the values, it is the linearised violation m(d).
+
+    Args:
+        norm: The norm to measure in. Unless it is absolute, a call may solve a small cone program.
+        values: The values, as a vector.
+        lower: The lower limit of each value, or ``-inf`` where there is none.
+        upper: The upper limit of each value, or ``inf`` where there is none.
+
+    Returns:
+        The distance, which is 0 if every value lies within its limits.
+    """
     excess = values - clip(values, lower, upper)
     if norm.absolute or (projected := _project(norm, excess, values, lower, upper)) is None:
         return norm(excess)

@@ -1,36 +1,26 @@
 """What the solver asks of a norm."""
 
-from typing import Literal, Protocol
+from typing import Protocol
 
 import attrs
 
 from rsqp.kernels.arrays import Matrix, Vector
+from rsqp.kernels.clarabel import Cone
 
-
-@attrs.frozen
-class Cone:
-    """A run of rows that lies in one of Clarabel's cones.
-
-    Attributes:
-        kind: Which cone.
-        size: The number of rows; a semidefinite cone takes a scaled upper triangle.
-        exponent: The a of a power cone, ``x**a * y**(1 - a) >= |z|``.
-    """
-
-    kind: Literal["zero", "nonnegative", "second_order", "power", "exponential", "semidefinite"]
-    size: int
-    exponent: float = 0.0
+__all__ = ["Cone", "Epigraph", "Norm"]
 
 
 @attrs.frozen(eq=False)
 class Epigraph:
-    """``norm(v) <= t`` as cone data: for some w, ``matrix @ [v, t, w]`` lies in ``cones``.
+    """The inequality ``norm(v) <= t``, written as cone data.
 
-    There is no constant term, since the epigraph of a norm is itself a cone.
+    The inequality holds exactly when there are further variables w for which ``matrix @ [v, t, w]``
+    lies in ``cones``. There is no constant term, since the epigraph of a norm is itself a cone.
 
     Attributes:
-        matrix: A sparse matrix with a column for each entry of v, one for t, then those of w.
-        cones: The cones, in the order of the rows.
+        matrix: An array or a sparse matrix. It has a column for each entry of v, then one for t,
+            then one for each entry of w.
+        cones: The cones, in the order of the matrix's rows.
     """
 
     matrix: Matrix
@@ -42,10 +32,27 @@ class Norm(Protocol):
 
     @property
     def absolute(self) -> bool:
-        """Whether the signs of the entries never matter. False is always safe, but slower."""
+        """Whether the signs of the entries never change the norm. False is safe, but slower."""
 
     def __call__(self, v: Vector, /) -> float:
-        """The norm of ``v``."""
+        """Measure a vector.
+
+        Args:
+            v: The vector, which must be left as it is.
+
+        Returns:
+            The norm of ``v``.
+        """
 
     def epigraph(self, size: int, /) -> Epigraph:
-        """Cone data for vectors of this size, or a ValueError if the norm has another size."""
+        """Describe the norm to the solvers of the subproblems.
+
+        Args:
+            size: The number of entries in the vectors that are to be measured.
+
+        Returns:
+            The cone data of ``norm(v) <= t``.
+
+        Raises:
+            ValueError: If the norm cannot measure vectors of this size.
+        """

@@ -26,10 +26,13 @@ def _as_weights(value: Any) -> Vector:
 
 @attrs.frozen
 class Weighted:
-    """``norm(weights * v)``. In a violation, the rows with small weights give way first.
+    """A norm with a weight on each entry: its value is ``norm(weights * v)``.
+
+    As a violation norm, it makes the rows with small weights give way first when the constraints
+    conflict.
 
     Attributes:
-        norm: Any norm.
+        norm: The norm that measures the weighted vector.
         weights: A positive, finite number for each entry.
     """
 

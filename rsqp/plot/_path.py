@@ -17,18 +17,27 @@ from rsqp.plot._run import COLOURS, Run, coloured
 from rsqp.problem import Problem, blocks_of
 
 _REGION, _EDGE, _CONTOURS, _OUTSIDE = "#d5ecd4", "#3c7a3e", "#a6a6a6", "#e6e6e6"
+_STILL = 1e-3  # a variable that moves by less than this share of its size has hardly moved
+_MARGIN = 0.3  # of the iterates' range, on each side of the default window
+_LEVELS = np.linspace(0, 1, 18)[1:-1] ** 1.7  # quantiles of the objective, denser near its least
 
 
 def path(*runs: Run, axes: Axes | None = None, window: Any = None, samples: int = 120) -> Axes:
-    """Each run from a circle to a star. All must be of one problem, in two variables.
+    """Draw the iterates of a problem in two variables, over the objective's contours.
 
-    The region that the inequalities allow is green, an equality is dashed, and what lies outside
-    the bounds is grey. A dotted step is a restart.
+    Each run goes from a circle to a star, and a dotted step is a restart. The region that the
+    inequalities allow is green, an equality is dashed, and what lies outside the bounds is grey.
 
     Args:
-        axes: Where to draw. By default, in a new figure.
-        window: ``[(left, right), (bottom, top)]``. By default it holds every iterate.
-        samples: The functions are called on a grid of this many points a side, within the bounds.
+        *runs: One or more runs from `record`, all of the same problem.
+        axes: The Matplotlib axes to draw in. By default a new figure is made.
+        window: The region to show, as ``[(left, right), (bottom, top)]``. By default it holds
+            every iterate.
+        samples: The problem's functions are evaluated on a grid with this many points on each
+            side, and never outside the bounds. Lower it if they are costly.
+
+    Returns:
+        The axes that were drawn in.
     """
     pairs = coloured(runs)
     check_count(samples, "samples", 2)
@@ -61,8 +70,9 @@ def _around(runs: Sequence[Run]) -> Matrix:
     low, high = points.min(axis=0), points.max(axis=0)
     size = np.maximum(np.abs(low), np.abs(high))
     # A variable that has hardly moved still needs room around it.
-    width = np.where(high - low > 1e-3 * np.maximum(size, 1e-3), high - low, np.maximum(size, 1))
-    return np.column_stack([low - 0.3 * width, high + 0.3 * width])
+    moved = high - low > _STILL * np.maximum(size, _STILL)
+    width = np.where(moved, high - low, np.maximum(size, 1))
+    return np.column_stack([low - _MARGIN * width, high + _MARGIN * width])
 
 
 def _checked(window: Any) -> Matrix:
@@ -92,7 +102,7 @@ def _landscape(axes: Axes, problem: Problem, layout: Layout, grid: Matrix) -> li
         label = "inequalities hold" if equal.any() else "feasible"
         keys.append(Patch(facecolor=_REGION, edgecolor=_EDGE, label=label))
     if len(known := objective[np.isfinite(objective)]):
-        levels = np.quantile(known, np.linspace(0, 1, 18)[1:-1] ** 1.7)
+        levels = np.quantile(known, _LEVELS)
         _contours(axes, grid, objective, levels, colors=_CONTOURS, linewidths=0.6)
     _contours(axes, grid, worst, np.zeros(1), colors=_EDGE, linewidths=1.2)
     for i in np.flatnonzero(equal):

@@ -19,9 +19,16 @@ _PANELS = {
 
 
 def progress(*runs: Run) -> Figure:
-    """Five panels: the objective, the violation, the KKT residual, the penalty, the step length.
+    """Plot the objective, violation, KKT residual, penalty and step length against the iteration.
 
-    A dotted line marks a restart. On a logarithmic scale, a triangle on the lower edge is a zero.
+    A dotted line marks a restart. All panels but the objective's have a logarithmic scale, on
+    which an exact zero is shown as a triangle on the lower edge.
+
+    Args:
+        *runs: One or more runs from `record`.
+
+    Returns:
+        A new figure with five panels.
     """
     pairs = coloured(runs)
     figure, panels = pyplot.subplots(

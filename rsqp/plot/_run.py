@@ -23,14 +23,18 @@ COLOURS = ("C0", "C1", "C4", "C3", "C5", "C6", "C9")  # green is for the feasibl
 
 @attrs.frozen(eq=False)
 class Run:
-    """What `record` kept. Each array has an entry for the start, and then one an iteration.
+    """A run as `record` kept it. Each array has an entry for the start and one for each iteration.
 
     Attributes:
-        x: The iterates, one a row.
-        objective, violation, kkt_residual: In the user's units.
-        penalty: alpha, in the solver's scaled units.
-        step_length: lambda, the share of the direction that was taken; NaN where there was none.
-        restarted: Whether a recovery restarted the run there.
+        problem: The problem that was solved.
+        result: The result, as `rsqp.solve` returns it.
+        x: The iterates, one in each row.
+        objective: The objective, in your units.
+        violation: The violation of the constraints, in your units.
+        kkt_residual: The error in the first-order optimality conditions, in your units.
+        penalty: The penalty (alpha in the paper), in the solver's scaled units.
+        step_length: The share of the direction that was taken (lambda), or NaN if there was none.
+        restarted: Whether a recovery restarted the run at that iteration.
     """
 
     problem: Problem = attrs.field(repr=False)
@@ -54,7 +58,20 @@ def record(
     multipliers: Any = None,
     **options: Any,
 ) -> Run:
-    """`rsqp.solve` from the point ``x0``, with the same keywords, keeping what the plots need."""
+    """Solve a problem as `rsqp.solve` does, and keep the figures of each iterate for plotting.
+
+    Args:
+        problem: The problem to solve.
+        solver: The solver to use.
+        x0: The starting point.
+        callback: A function that is called with the state and the info after each iteration.
+        warm_start: An earlier result or state to take the multipliers and the Hessian from.
+        multipliers: An estimate of the rows' multipliers.
+        **options: The other keywords of `rsqp.solve`, such as ``max_iterations``.
+
+    Returns:
+        The result, with the figures of each iterate.
+    """
     check_callable(callback, "callback")
     start = init(problem, solver, x0, warm_start=warm_start, multipliers=multipliers)
     lines = [_figures(solver, start, Info())]

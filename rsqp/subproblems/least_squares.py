@@ -1,8 +1,9 @@
 """The first subproblem in the l2 norm, with damping and with the constraints' curvature.
 
-The plain one is a Gauss-Newton step in a box. It sends ill-determined variables to the corners,
-and it crawls near a minimum with a large residual. This is a Levenberg-Marquardt step instead,
-with the secant term of Dennis, Gay and Welsch wherever that has predicted better.
+As the paper states it, the first subproblem is a Gauss-Newton step in a box. That step sends
+poorly determined variables to the box's corners, and it crawls near a minimum with a large
+residual. This module takes a Levenberg-Marquardt step instead. It adds the secant term of Dennis,
+Gay and Welsch whenever that term would have predicted the last step better.
 """
 
 import attrs
@@ -16,7 +17,23 @@ from rsqp.subproblems.first import steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request
 from rsqp.subproblems.sparse_damping import damping_for
 
-_LARGEST_TERM = 1e12  # the fixed limit on the secant term
+_LARGEST_TERM = 1e12  # the fixed limit on the secant term, which the theory needs
+
+# The least damping, as a share of the largest eigenvalue, hides the eigenvalues that are rounding.
+_EIGENVALUE_NOISE = 1e-15
+_SINGULAR_VALUE_NOISE = 1e-26  # an SVD finds the roots of the eigenvalues, to about 1e-13
+_PROGRAM_NOISE = 1e-11  # a QP back end needs a better conditioned matrix than either
+_TINY = 1e-100  # keeps a divisor from 0; its square does the same for squared quantities
+
+_GRID = 16  # dampings that are tried at once, evenly spaced in the logarithm
+_CORRECTION_REACH = 2  # in radii: a corrected step is a step plus a correction no longer than it
+_OVERSHOOT = 1.8  # in lengths to the linear model's minimum; at 2 the model no longer falls
+_MANY_ROWS = 2  # per variable; with more, a residual for every row would make the QP large
+
+_SHORTEST_COLUMN = 1e-6  # of the longest, so that a variable with no effect is damped too
+_FADING = 0.9  # of a column's remembered length, at each step
+_BETTER = 0.7  # the secant term is trusted if it cuts the prediction's error to this share,
+_SLOW = 0.8  # and the last step left more than this share of the squared violation
 
 
 @attrs.frozen(eq=False)
@@ -24,7 +41,10 @@ class Fit:
     """What is carried from one first subproblem to the next.
 
     Attributes:
-        columns: Shapes the damping: a fading maximum of the root of each column's length.
+        jacobian: The Jacobian at the last point.
+        excess: How far each row lay outside its limits there.
+        columns: The weight of each variable in the damping. It is the root of the length of the
+            variable's column in the Jacobian, or of a longer one that was seen lately.
         term: The estimate of the rows' Hessians, weighted by their excess.
         trusted: Whether the term improved the prediction of the last step.
         damping: What the last step needed to stay in the ball.
@@ -67,9 +87,10 @@ def damped_step(
     except np.linalg.LinAlgError:
         return steepest_descent(model, request.step_norm, radius), None
     step = np.zeros(len(slope))
-    least = (1e-15 if fit.trusted else 1e-26) * largest(values) + 1e-200
+    noise = _EIGENVALUE_NOISE if fit.trusted else _SINGULAR_VALUE_NOISE
+    least = noise * largest(values) + _TINY**2
     if request.optional:  # a correction keeps the damping, and so the step's progress
-        least, reach = max(least, fit.damping), 2 * radius
+        least, reach = max(least, fit.damping), _CORRECTION_REACH * radius
     found, damping = _within(reach, values, pull, vectors / units[:, None], least)
     step[free] = found
     fit = attrs.evolve(fit, damping=damping)
@@ -79,14 +100,14 @@ def damped_step(
     overdone = (model.lower < model.upper) & ((reached - model.values + excess) * excess < 0)
     outside = (step < model.step_lower) | (step > model.step_upper)
     if crossed.any() or overdone.any() or outside.any():
-        hessian = np.diag(max(damping, 1e-11 * largest(values)) * fit.columns**2)
+        hessian = np.diag(max(damping, _PROGRAM_NOISE * largest(values)) * fit.columns**2)
         if fit.trusted:
             values, vectors = np.linalg.eigh(fit.term)
             hessian += (vectors * np.maximum(values, 0)).dot(vectors.T)
         return _by_program(request, model, excess, hessian), fit
     change = (reached - model.values)[rows]
     # Negative curvature can carry the step beyond where the linear model falls at all.
-    return step * min(1.0, -1.8 * slope.dot(step) / (change.dot(change) or 1.0)), fit
+    return step * min(1.0, -_OVERSHOOT * slope.dot(step) / (change.dot(change) or 1.0)), fit
 
 
 def _within(
@@ -98,10 +119,10 @@ def _within(
         return step, damping
     enough = largest(np.abs(vectors).dot(np.abs(pull))) / radius
     for _ in range(2):  # a coarse grid, then a fine one
-        grid = damping * (enough / damping) ** (np.arange(1, 17) / 16)
+        grid = damping * (enough / damping) ** (np.arange(1, _GRID + 1) / _GRID)
         steps = -vectors.dot(pull[:, None] / (values[:, None] + grid))
         fits = np.abs(steps).max(axis=0) <= radius
-        first = int(fits.argmax()) if fits.any() else 15
+        first = int(fits.argmax()) if fits.any() else _GRID - 1
         damping, enough = grid[first - 1] if first else damping, grid[first]
     return steps[:, first], enough
 
@@ -116,7 +137,7 @@ def _by_program(request: Request, model: Linearisation, excess: Vector, hessian:
     if model.sparse:
         whole = diagonal(np.append(hessian.data, np.ones(len(rows))), True)
     else:
-        if len(rows) > 2 * size:  # a residual for every row would make the QP large
+        if len(rows) > _MANY_ROWS * size:
             rows = _likely_rows(model)
         whole = np.eye(size + len(rows))
         whole[:size, :size] = hessian
@@ -151,20 +172,20 @@ def _likely_rows(model: Linearisation) -> Matrix:
 def _learn(model: Linearisation, excess: Vector, last: Fit | None, step: Vector | None) -> Fit:
     jacobian = model.jacobian
     columns = np.add.reduce(jacobian * jacobian) ** 0.25
-    columns = np.maximum(columns, 1e-6 * largest(columns) + 1e-100)
+    columns = np.maximum(columns, _SHORTEST_COLUMN * largest(columns) + _TINY)
     if last is None or step is None:
         term, trusted = np.zeros((len(columns),) * 2), False
     else:
-        columns = np.maximum(columns, 0.9 * last.columns)
+        columns = np.maximum(columns, _FADING * last.columns)
         term, now, before = last.term, excess.dot(excess), last.excess.dot(last.excess)
         predicted = (last.excess + last.jacobian.dot(step)) * ((excess != 0) | (last.excess != 0))
         miss, bend = now - predicted.dot(predicted), step.dot(term).dot(step)
-        trusted = bool(abs(miss - bend) < 0.7 * abs(miss) and now > 0.8 * before)
+        trusted = bool(abs(miss - bend) < _BETTER * abs(miss) and now > _SLOW * before)
         wanted = excess.dot(jacobian - last.jacobian)
         change = excess.dot(jacobian) - last.excess.dot(last.jacobian)
         if abs(bend) > abs(seen := step.dot(wanted)):
             term = term * abs(seen / bend)
-        if (rise := change.dot(step)) > 1e-100:
+        if (rise := change.dot(step)) > _TINY:
             error, along = wanted - term.dot(step), change / rise
             half = np.outer(error - error.dot(step) / 2 * along, along)
             if largest(half.ravel()) + largest(term.ravel()) < _LARGEST_TERM:

@@ -11,16 +11,21 @@ from rsqp.norms import Norm
 
 @attrs.frozen(eq=False)
 class Request:
-    """All that steps 1 and 2 may use, in scaled units.
+    """Everything that a subproblem may use to choose a direction, in scaled units.
 
     Attributes:
-        hessian: H, as a matrix or a `Structured` sum.
-        violation: phi.
-        penalty: alpha.
-        multipliers: The last ones, whose signs predict the active set.
-        memory: What the subproblem left in its last direction.
-        last_step: The step taken since then.
-        optional: Whether the caller can do without an answer, so that little is spent on one.
+        model: The problem to first order at the present point.
+        hessian: The matrix H of the quadratic program, as a matrix or a `Structured` sum.
+        radii: The limits on the length of a step.
+        violation_norm: The norm that measures the rows' violation.
+        step_norm: The norm that measures a step.
+        violation: The violation at the present point (phi in the paper).
+        penalty: The present penalty (alpha).
+        multipliers: Those of the last direction, whose signs predict which limits are active.
+        memory: The ``memory`` of the last direction, or None at a start.
+        last_step: The step that led to the present point, or None at a start.
+        optional: Whether the caller can do without an answer, as it can for a second-order
+            correction. The subproblem should then return None rather than work hard.
     """
 
     model: Linearisation
@@ -38,15 +43,18 @@ class Request:
 
 @attrs.frozen(eq=False)
 class Direction:
-    """The solution of Q.
+    """A subproblem's answer: the solution of the quadratic program Q.
 
     Attributes:
-        step: d.
-        multipliers: Those of the rows and the hard bounds, but not of the ball.
-        violation_change: Delta.
-        curvature: d'Hd.
-        residual: r, or None if the step meets the linearised constraints.
-        memory: Whatever the subproblem wants back in its next request.
+        step: The direction (d in the paper).
+        multipliers: Q's multipliers for the rows and the bounds. Those of the radius are left out.
+        violation_change: The change of the linearised violation that the step achieves (Delta).
+            It is negative or zero, and is minus the violation if the step meets the linearised
+            constraints.
+        curvature: The curvature along the step, ``d @ H @ d``.
+        residual: The amount by which each linearised row was allowed to miss its limits (r), or
+            None if the step meets the linearised constraints.
+        memory: Anything that the subproblem wants back in its next request.
     """
 
     step: Vector = attrs.field(converter=locked_vector)
@@ -61,4 +69,11 @@ class Subproblem(Protocol):
     """Chooses the direction."""
 
     def __call__(self, request: Request, /) -> Direction | None:
-        """The direction, or None if there is none."""
+        """Choose the direction at one point.
+
+        Args:
+            request: The linearised problem, with H, the radii and the norms.
+
+        Returns:
+            The direction, or None if there is none.
+        """

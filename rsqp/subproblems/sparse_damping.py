@@ -8,12 +8,15 @@ from rsqp.kernels.matrices import diagonal
 from rsqp.model import Linearisation
 
 _TRIES = 5  # bisections of the logarithm, each of which costs a factorisation
+# The least damping keeps the system regular. It fades with the excess, to keep Newton's rate.
+_LEAST_SHARE = 1e-8  # of the largest excess, or of 1 if that is smaller
+_FLOOR = 1e-14  # just above the rounding of the system's entries, which are about 1
 
 
 def damping_for(model: Linearisation, excess: Vector, radius: float) -> float:
     """About the least damping at which the Levenberg-Marquardt step stays within ``radius``."""
     size, slope = len(model.gradient), excess @ model.jacobian
-    least = 1e-8 * min(1.0, largest(excess)) + 1e-14
+    least = _LEAST_SHARE * min(1.0, largest(excess)) + _FLOOR
     free = np.where(slope < 0, model.step_upper > 0, model.step_lower < 0)
     kept = np.append(free, (excess != 0) | (model.lower == model.upper))
     right = np.append(np.zeros(size), -excess)
