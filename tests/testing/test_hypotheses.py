@@ -235,7 +235,7 @@ STEP_4 = {
         "mu lambda theta",
         ROSENBROCK,
         [-1.2, 1],
-        2,
+        3,
         {"memory": 0},
         line_search=NonMonotone(Armijo()),
     ),
