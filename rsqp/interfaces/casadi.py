@@ -1,6 +1,5 @@
 """A CasADi problem as an ``rsqp.Problem``, with exact sparse derivatives."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -29,18 +28,29 @@ def to_problem(
     variable_names: Sequence[str] | None = None,
     row_names: Sequence[str] | None = None,
 ) -> Problem:
-    """min f(x, p) subject to lbg <= g(x, p) <= ubg and lbx <= x <= ubx.
+    """Turn a CasADi problem into an `rsqp.Problem` with exact sparse derivatives.
 
-    The problem can be pickled, and solved from several threads at once.
+    The problem is to minimise ``f(x, p)`` subject to ``lbg <= g(x, p) <= ubg`` and
+    ``lbx <= x <= ubx``. The arguments have the names that ``casadi.nlpsol`` gives them.
 
     Args:
-        nlp: What ``casadi.nlpsol`` takes: the symbols "x" and "p" and the expressions "f" and
-            "g", all SX or all MX. Only "x" is needed. A matrix counts column by column.
-        lbx, ubx, lbg, ubg: One limit for all entries or one an entry. None is no limit.
-        p: The value of ``nlp["p"]``.
-        exact_hessian: False leaves out the second derivatives, for the solver to approximate.
-            None does so, with a warning, only if they are dense and number over a million.
-        variable_names, row_names: For messages, one an entry of x and of g.
+        nlp: The dictionary that ``casadi.nlpsol`` takes. It holds the symbols "x" and "p" and the
+            expressions "f" and "g", which must be all SX or all MX. Only "x" is required. The
+            entries of a matrix are counted column by column.
+        lbx: The lower bounds of x: one number for all its entries, or one for each. None means
+            that there are no bounds.
+        ubx: The upper bounds of x, in the same form.
+        lbg: The lower limits of g, in the same form.
+        ubg: The upper limits of g, in the same form.
+        p: The values of the parameters ``nlp["p"]``.
+        exact_hessian: True always forms the second derivatives, and False leaves the solver to
+            approximate them. By default they are formed, unless they are dense and number over a
+            million; then they are approximated, with a warning.
+        variable_names: A name for each entry of x, for use in messages.
+        row_names: A name for each entry of g, for use in messages.
+
+    Returns:
+        The problem. It can be pickled, and solved from several threads at once.
     """
     x, f, g = _expressions(nlp, p)
     n, m = x.numel(), g.numel()
@@ -70,13 +80,7 @@ def to_problem(
     if exact_hessian or exact_hessian is None:
         multipliers = type(x).sym("multipliers", m)
         gradient = casadi.gradient(f + casadi.dot(multipliers, g), x)
-        if exact_hessian is None and _symbolic.is_large_and_dense(gradient, x):
-            warnings.warn(
-                "the Hessian is large and dense, so it is approximated; set exact_hessian to "
-                "decide, or give long sums inside nonlinear terms a variable of their own",
-                stacklevel=2,
-            )
-        else:
+        if _symbolic.wants_hessian(exact_hessian, lambda: _symbolic.has_dense_hessian(gradient, x)):
             matrix = _symbolic.hessian(gradient, x)
             hessian = CompiledTranspose(function("curvature", matrix, multipliers=multipliers))
     return Problem(
@@ -91,7 +95,7 @@ def to_problem(
 
 
 def _expressions(nlp: Mapping[str, Any], p: Any) -> tuple[Any, Any, Any]:
-    """A new column x, and dense f and g in terms of it alone."""
+    """A new column x, and f and g as dense expressions of x with the parameters filled in."""
     if not isinstance(nlp, Mapping):
         raise TypeError(f"nlp must be a dict with the keys 'x', 'f' and 'g', not {nlp!r:.80}")
     if unknown := [key for key in nlp if key not in ("x", "f", "g", "p")]:

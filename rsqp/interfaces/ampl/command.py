@@ -6,10 +6,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
+import rsqp
 from rsqp.interfaces.ampl.options import describe_options, parse_options
 from rsqp.report.result import Outcome
 
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code. ``--help`` and bad usage raise SystemExit."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not suit the console
-    banner = f"rsqp {version('rsqp')}"
+    banner = f"rsqp {rsqp.__version__}"
     parser = _parser(banner)
     given = parser.parse_intermixed_args(arguments)
     if given.model is None:
@@ -96,7 +96,7 @@ def _parser(banner: str) -> argparse.ArgumentParser:
 
 
 def _options(parser: argparse.ArgumentParser, words: list[str]) -> dict[str, Any]:
-    """The options of the environment, and over them those of the arguments."""
+    """The options from the environment and the arguments. An argument takes precedence."""
     options: dict[str, Any] = {}
     for source, text in (
         ("in rsqp_options, ", os.environ.get("rsqp_options", "")),  # noqa: SIM112
@@ -110,7 +110,7 @@ def _options(parser: argparse.ArgumentParser, words: list[str]) -> dict[str, Any
 
 
 def _find(stub: str) -> Path:
-    """AMPL passes the name without its ending, and Pyomo with it."""
+    """The model's file. AMPL passes its name without the ending .nl, and Pyomo with it."""
     return Path(f"{stub}.nl" if os.path.isfile(f"{stub}.nl") else stub)
 
 

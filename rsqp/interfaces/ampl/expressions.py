@@ -1,168 +1,149 @@
-"""The prefix expressions of an .nl file, as CasADi scalars."""
+"""The expressions of an .nl file, in which each operator comes before its operands."""
 
-from collections.abc import Callable, Mapping
-from functools import partial, reduce
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
 
 from rsqp._validation import require
 from rsqp.interfaces.ampl.header import EXTERNAL_FUNCTIONS
-from rsqp.interfaces.ampl.records import FileError, Records, cut_short
+from rsqp.interfaces.ampl.operators import LISTED, OPERATORS, REFUSED
+from rsqp.interfaces.ampl.records import FileError, Records, cut_short, damaged, is_among, runs
+from rsqp.kernels.arrays import Indices, Vector
 
 casadi = require("casadi", "ampl")
 
-Builder: TypeAlias = Callable[..., Any]
+VARIABLE, CONSTANT = -1, -2
+
+_OPERANDS = np.zeros(max(OPERATORS) + 1, dtype=np.intp)
+_OPERANDS[list(OPERATORS)] = [operator.operands for operator in OPERATORS.values()]
 
 
-# SX.unary and SX.binary skip the overload search, which is most of the cost of ``a * b``.
-def _unary(name: str) -> Builder:
-    return partial(casadi.SX.unary, getattr(casadi, f"OP_{name}"))
+@attrs.frozen(eq=False)
+class Nodes:
+    """The operators, variables and constants of several expressions, end to end.
+
+    Attributes:
+        codes: For each node, an operator's code, ``VARIABLE`` or ``CONSTANT``.
+        values: An operator's number of operands, a variable's index, or a constant's value.
+    """
+
+    codes: Indices
+    values: Vector
+
+    def __getitem__(self, chosen: Indices | slice) -> "Nodes":
+        return Nodes(self.codes[chosen], self.values[chosen])
+
+    def openings(self) -> Indices:
+        """How many more operands are awaited after each node than before it."""
+        return np.where(self.codes >= 0, self.values, 0).astype(np.intp) - 1
+
+    def ends(self) -> Indices:
+        """For each node, the index that follows the last node of its operands."""
+        # The count of awaited operands falls by ones, and a node ends where that count first
+        # drops below what it was at the node. Sorting by count and then by place finds it.
+        size = len(self.codes) + 1
+        ranks = np.append(0, np.cumsum(self.openings())) * size + np.arange(size)
+        ordered = np.sort(ranks)
+        ends: Indices = ordered[np.searchsorted(ordered, ranks[:-1] - size)] % size
+        return ends
+
+    def build(self, variables: Any, constants: Sequence[Any] | None = None) -> list[Any]:
+        """The expressions as CasADi scalars.
+
+        Args:
+            variables: The symbol of each variable, by its index.
+            constants: What to put for the constants, in their order, in place of their values.
+        """
+        if constants is None:
+            constants = list(map(casadi.SX, self.values[self.codes == CONSTANT].tolist()))
+        remaining = list(constants)
+        # From the last node to the first, so that nesting needs no recursion.
+        stack: list[Any] = []
+        for code, value in zip(self.codes[::-1].tolist(), self.values[::-1].tolist(), strict=True):
+            if code == VARIABLE:
+                stack.append(variables[int(value)])
+            elif code == CONSTANT:
+                stack.append(remaining.pop())
+            else:
+                first = len(stack) - int(value)
+                stack[first:] = [OPERATORS[code].build(*reversed(stack[first:]))]
+        return stack[::-1]
 
 
-def _binary(name: str) -> Builder:
-    return partial(casadi.SX.binary, getattr(casadi, f"OP_{name}"))
-
-
-def _chain(name: str) -> Builder:
-    combine = _binary(name)
-    return lambda *operands: reduce(combine, operands)
-
-
-def _logical_chain(name: str, empty: int) -> Builder:
-    combine = _binary(name)
-    return lambda *operands: reduce(combine, operands, casadi.SX(empty))
-
-
-def _quotient(a: Any, b: Any) -> Any:
-    return casadi.sign(a / b) * casadi.floor(casadi.fabs(a / b))
-
-
-_LISTED = -1  # the number of operands is in the next record
-_OPERATORS: dict[int, tuple[int, Builder]] = {
-    0: (2, _binary("ADD")),
-    1: (2, _binary("SUB")),
-    2: (2, _binary("MUL")),
-    3: (2, _binary("DIV")),
-    4: (2, _binary("FMOD")),
-    5: (2, casadi.power),
-    6: (2, lambda a, b: casadi.fmax(a - b, 0)),
-    11: (_LISTED, _chain("FMIN")),
-    12: (_LISTED, _chain("FMAX")),
-    13: (1, _unary("FLOOR")),
-    14: (1, _unary("CEIL")),
-    15: (1, _unary("FABS")),
-    16: (1, _unary("NEG")),
-    20: (2, _binary("OR")),
-    21: (2, _binary("AND")),
-    22: (2, _binary("LT")),
-    23: (2, _binary("LE")),
-    24: (2, _binary("EQ")),
-    28: (2, casadi.ge),
-    29: (2, casadi.gt),
-    30: (2, _binary("NE")),
-    34: (1, _unary("NOT")),
-    35: (3, casadi.if_else),
-    37: (1, _unary("TANH")),
-    38: (1, _unary("TAN")),
-    39: (1, _unary("SQRT")),
-    40: (1, _unary("SINH")),
-    41: (1, _unary("SIN")),
-    42: (1, casadi.log10),
-    43: (1, _unary("LOG")),
-    44: (1, _unary("EXP")),
-    45: (1, _unary("COSH")),
-    46: (1, _unary("COS")),
-    47: (1, _unary("ATANH")),
-    48: (2, _binary("ATAN2")),
-    49: (1, _unary("ATAN")),
-    50: (1, _unary("ASINH")),
-    51: (1, _unary("ASIN")),
-    52: (1, _unary("ACOSH")),
-    53: (1, _unary("ACOS")),
-    54: (_LISTED, _chain("ADD")),
-    55: (2, _quotient),
-    70: (_LISTED, _logical_chain("AND", 1)),
-    71: (_LISTED, _logical_chain("OR", 0)),
-    72: (3, casadi.if_else),
-    73: (2, lambda a, b: casadi.eq(casadi.logic_not(a), casadi.logic_not(b))),
-    76: (2, casadi.power),  # with a constant exponent
-    77: (1, _unary("SQ")),
-    78: (2, casadi.power),  # with a constant base
-}
-_REFUSED = {
-    56: "precision",
-    57: "round",
-    58: "trunc",
-    59: "count",
-    60: "numberof",
-    61: "numberof",
-    62: "atleast",
-    63: "atmost",
-    64: "a piecewise-linear term",
-    65: "an if of strings",
-    66: "exactly",
-    67: "atleast",
-    68: "atmost",
-    69: "exactly",
-    74: "alldiff",
-    75: "alldiff",
-    79: "logistic",
-    80: "signpow",
-}
-_CONSTANTS = {"n": "d", "l": "i", "s": "h"}
-
-
-def read_expression(records: Records, symbols: Mapping[int, Any]) -> Any:
-    """One expression in the variables and defined variables of ``symbols``."""
-    # Operators that still lack operands wait on a list, as nesting can outrun Python's stack.
-    waiting: list[tuple[int, Builder, list[Any]]] = []
-    while True:
-        key = records.key()
-        if key == "o":
-            waiting.append((*_operator(records), []))
-            continue
-        value = _leaf(key, records, symbols)
-        while waiting:
-            count, build, operands = waiting[-1]
-            operands.append(value)
-            if len(operands) < count:
-                break
-            waiting.pop()
-            value = build(*operands)
-        else:
-            return value
-
-
-def _operator(records: Records) -> tuple[int, Builder]:
-    (code,) = records.fields("i")
-    if code in _REFUSED:
+def check_operators(records: Records) -> None:
+    """Refuse a file that calls an external function, or has an operator that rsqp does not take."""
+    if (records.keys == ord("f")).any():
+        raise FileError(EXTERNAL_FUNCTIONS)
+    chosen = np.flatnonzero(records.keys == ord("o"))
+    (codes,) = records.fields(chosen, "i")
+    unknown = ~np.isin(codes, list(OPERATORS))
+    if unknown.any() and (code := int(codes[unknown.argmax()])) in REFUSED:
         raise FileError(
-            f"the model uses {_REFUSED[code]} (operator {code}), which rsqp does not take; "
+            f"the model uses {REFUSED[code]} (operator {code}), which rsqp does not take; "
             "restate it with elementary functions"
         )
-    if code not in _OPERATORS:
-        raise records.damaged(f"there is no operator {code}")
-    count, build = _OPERATORS[code]
-    if count == _LISTED:
-        (count,) = records.fields("i")
-        if count < 1:
-            raise records.damaged("expected a positive number of operands")
-    return count, build
+    records.refuse(chosen, unknown, "there is no operator {}", codes)
 
 
-def _leaf(key: str, records: Records, symbols: Mapping[int, Any]) -> Any:
-    if key == "v":
-        (index,) = records.fields("i")
-        if index not in symbols:
-            raise records.damaged(f"variable {index} is not defined")
-        return symbols[index]
-    if key in _CONSTANTS:
-        (number,) = records.fields(_CONSTANTS[key])
-        try:
-            return casadi.SX(float(number))
-        except OverflowError:
-            raise records.damaged("the number is too large") from None
-    if key == "f":
-        raise FileError(EXTERNAL_FUNCTIONS)
-    if not key:
-        raise cut_short("the file ends in the middle of an expression")
-    raise records.damaged("expected an operator, a variable or a number")
+def read_expressions(
+    records: Records, starts: Indices, lengths: Indices
+) -> tuple[Nodes, Indices, Indices]:
+    """Read one whole expression from each run of records. The operators must have been checked.
+
+    Returns:
+        The nodes, the index of each expression's first node, and the record of each node.
+    """
+    if (lengths == 0).any():
+        raise _unfinished(records, int(starts[lengths.argmin()]))
+    chosen = runs(starts, lengths)
+    keys = records.keys[chosen]
+    codes, values = np.full(len(chosen), CONSTANT), np.zeros(len(chosen))
+    for letters, kind in (("ov", "i"), ("nls", "d")):
+        among = is_among(keys, letters)
+        (values[among],) = records.fields(chosen[among], kind)
+    codes[keys == ord("v")] = VARIABLE
+    operators = np.flatnonzero(keys == ord("o"))
+    codes[operators] = values[operators]
+    values[operators] = _OPERANDS[codes[operators]]
+
+    # An operator with a list of operands is followed by a record that holds only their number.
+    listed = operators[values[operators] == LISTED]
+    counters = chosen[listed] + 1
+    if (counters == len(records.keys)).any():
+        raise _unfinished(records, len(records.keys))
+    records.refuse(counters, records.keys[counters] != 0, "expected a number of operands")
+    (counts,) = records.fields(counters, "i")
+    records.refuse(counters, counts < 1, "expected a positive number of operands")
+    values[listed] = np.minimum(counts, len(chosen))  # a damaged count must not overflow a sum
+    is_node = np.ones(len(chosen), dtype=bool)
+    is_node[listed + 1] = False
+    strays = is_node & ~is_among(keys, "ovnls")
+    records.refuse(chosen, strays, "expected an operator, a variable or a number")
+
+    nodes, places = Nodes(codes[is_node], values[is_node]), chosen[is_node]
+    roots = (np.cumsum(is_node) - 1)[np.cumsum(lengths) - lengths]
+    _check_whole(records, nodes, roots, places)
+    return nodes, roots, places
+
+
+def _check_whole(records: Records, nodes: Nodes, roots: Indices, places: Indices) -> None:
+    """Each expression must receive its last operand at its last node, and no sooner."""
+    lengths = np.diff(roots, append=len(places))
+    awaited = np.cumsum(nodes.openings()) + np.repeat(np.arange(len(roots)) + 1, lengths)
+    is_last = np.zeros(len(places), dtype=bool)
+    is_last[roots + lengths - 1] = True
+    wrong = (awaited == 0) != is_last
+    if wrong.any():
+        node = int(wrong.argmax())
+        if is_last[node]:
+            raise _unfinished(records, int(places[node]) + 1)
+        records.refuse(places[node + 1 :], wrong[node:], "expected the start of a segment")
+
+
+def _unfinished(records: Records, record: int) -> FileError:
+    """The error for an expression that should go on with the given record."""
+    if record == len(records.keys):
+        return cut_short("the file ends in the middle of an expression")
+    return damaged(records.place(record), "expected an operator, a variable or a number")

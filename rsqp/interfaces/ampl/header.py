@@ -4,14 +4,9 @@ import re
 
 import attrs
 
-from rsqp.interfaces.ampl.records import (
-    BinaryRecords,
-    FileError,
-    Records,
-    TextRecords,
-    cut_short,
-    plain_text,
-)
+from rsqp.interfaces.ampl.binary import binary_records
+from rsqp.interfaces.ampl.records import FileError, Records, cut_short, damaged
+from rsqp.interfaces.ampl.text import Text, plain_text
 
 COMPLEMENTARITY = (
     "the model has complementarity rows, which rsqp does not take; restate them as ordinary "
@@ -34,7 +29,16 @@ _LEAST_COUNTS = (3, 2, 2, 2, 2, 2, 2, 2, 5)
 
 @attrs.frozen
 class Header:
-    """The sizes of a model, and the words of the first line that the .sol file must echo."""
+    """What the header of a file says.
+
+    Attributes:
+        options, bound_tolerance: The numbers on the first line, which the .sol file must repeat.
+        variables, rows, objectives: How many of each the model has.
+        defined_variables: How many named expressions the model has. The file refers to each as
+            to a variable, with an index after those of the true variables.
+        jacobian_entries, gradient_entries: How many linear coefficients the file lists for the
+            rows, and for the objectives.
+    """
 
     options: tuple[int, ...]
     bound_tolerance: float | None
@@ -47,7 +51,7 @@ class Header:
 
 
 def open_file(data: bytes) -> tuple[Header, Records]:
-    """The header of a file, and a cursor on what follows it."""
+    """The header of a file, and the table of the records that follow it."""
     data = plain_text(data)
     if not data.strip():
         raise cut_short("the file is empty")
@@ -67,13 +71,13 @@ def open_file(data: bytes) -> tuple[Header, Records]:
                 "the last line has no line end, so the file may be cut short; write it again "
                 "from the model, or end the line if it is whole"
             )
-        text = TextRecords(data)
-        return _read(text, len(data), binary=False), text
+        text = Text(data)
+        return _read(text, len(data), binary=False), text.records()
     start = len(data) - len(data.split(b"\n", 10)[-1])
-    return _read(TextRecords(data[:start]), len(data), binary=True), BinaryRecords(data, start)
+    return _read(Text(data[:start]), len(data), binary=True), binary_records(data, start)
 
 
-def _read(text: TextRecords, file_size: int, binary: bool) -> Header:
+def _read(text: Text, file_size: int, binary: bool) -> Header:
     options, bound_tolerance = _options(text)
     sizes, nonlinear, _, _, functions, discrete, entries, _, defined = (
         _counts(text, least) for least in _LEAST_COUNTS
@@ -104,7 +108,7 @@ def _read(text: TextRecords, file_size: int, binary: bool) -> Header:
     )
 
 
-def _options(text: TextRecords) -> tuple[tuple[int, ...], float | None]:
+def _options(text: Text) -> tuple[tuple[int, ...], float | None]:
     words = text.line()[1:].split() or [b"0"]
     try:
         count = int(words[0])
@@ -112,15 +116,15 @@ def _options(text: TextRecords) -> tuple[tuple[int, ...], float | None]:
         # A second option of 3 announces one more number.
         return options, float(words[count + 1]) if options[1:2] == (3,) else None
     except (IndexError, ValueError):
-        raise text.damaged("expected a count and that many options") from None
+        raise damaged(text.place(), "expected a count and that many options") from None
 
 
-def _counts(text: TextRecords, least: int) -> list[int]:
+def _counts(text: Text, least: int) -> list[int]:
     words = text.line().split()
     if not words:
         raise cut_short("the file ends inside its header")
     if words[2:] == [b"-1"]:
         words.pop()  # AMPL's library writes this for a count that an older file left out
     if len(words) < least or not all(word.isdigit() and len(word) < 20 for word in words):
-        raise text.damaged(f"expected at least {least} counts")
+        raise damaged(text.place(), f"expected at least {least} counts")
     return [int(word) for word in words] + [0] * (6 - len(words))

@@ -3,18 +3,22 @@
 import warnings
 from pathlib import Path
 
-from rsqp.interfaces.ampl.records import plain_text
+from rsqp.interfaces.ampl.text import plain_text
 
 
 def beside(path: Path, ending: str) -> Path:
-    """A companion of an .nl file. Any other ending is part of the name, as in ``plant v1.2``."""
+    """The path of the file that belongs to a model and has the given ending.
+
+    Only ``.nl`` is replaced. Any other ending is part of the model's name, as in ``plant v1.2``.
+    """
     return path.with_name((path.stem if path.suffix.lower() == ".nl" else path.name) + ending)
 
 
 def read_names(path: Path, count: int, extra: int) -> list[str] | None:
-    """The first ``count`` names in a file that may list ``extra`` more, or None.
+    """The first ``count`` names in a file, or None if the file is missing or does not fit.
 
-    Names never change the answer, so a bad file costs a warning and not the run.
+    The file may list ``extra`` more names: those of the objectives or the defined variables.
+    Names never change the answer, so a bad file causes a warning and the run goes on.
     """
     try:
         lines = plain_text(path.read_bytes()).splitlines()

@@ -1,36 +1,28 @@
-"""The two encodings of an .nl file, behind one interface.
+"""The body of an .nl file as one table, whether the file is text or binary.
 
-A file is a run of records. A record may open with a one-character key, and then holds fields.
-The text form gives each record a line, and the binary form packs them end to end.
+The body is a run of records. A record may open with a one-character key, and then holds numbers.
+The table keeps them in arrays, so that a million records can be checked at once.
 """
 
-import codecs
-import math
-import struct
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from rsqp.kernels.arrays import Indices, Mask, Vector
 
 WRITE_AGAIN = "write the file again from the model"
+NO_KEY = "\0"
+EXPRESSION_KEYS = "ovnlsfh"
+
+_WANTED = {"i": "an integer", "d": "a number"}
+_LARGEST_INTEGER = 2.0**53  # above it, a double cannot tell neighbouring integers apart
 
 
 class FileError(ValueError):
     """A file that cannot be solved as it stands. The message is one line, with the way out."""
-
-
-class Records(Protocol):
-    """A cursor over the records of a file."""
-
-    def key(self) -> str:
-        """Open the next record and return its key, or "" at the end of the file."""
-
-    def fields(self, kinds: str) -> list[Any]:
-        """The fields of the open record, or else of the next one.
-
-        Each letter of ``kinds`` is a field: i an integer, h a short one, d a double, s a name.
-        """
-
-    def damaged(self, cause: str) -> FileError:
-        """The error for a fault in the last record read."""
 
 
 def cut_short(cause: str) -> FileError:
@@ -38,98 +30,67 @@ def cut_short(cause: str) -> FileError:
     return FileError(f"{cause}, so it is cut short or damaged; {WRITE_AGAIN}")
 
 
-def plain_text(data: bytes) -> bytes:
-    """Text without the byte-order mark, or the UTF-16, that Windows tools leave."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace").encode()
-    return data.removeprefix(codecs.BOM_UTF8)
+def damaged(place: str, cause: str) -> FileError:
+    """The error for a fault at a known place in a file."""
+    return FileError(f"{place} is damaged: {cause}; {WRITE_AGAIN}")
 
 
-def _double(word: bytes) -> float:
-    number = float(word)
-    if math.isnan(number) or b"_" in word:  # Python alone reads 1_5 as 15
-        raise ValueError
-    return number
+def is_among(characters: NDArray[np.uint8], choices: str) -> Mask:
+    """Which of the characters are among the choices."""
+    table = np.zeros(256, dtype=bool)
+    table[list(choices.encode())] = True
+    return table[characters]
 
 
-_CONVERT: dict[str, Callable[[bytes], Any]] = {
-    "i": int,
-    "h": int,
-    "d": _double,
-    "s": lambda word: word.decode(errors="replace"),
-}
-_WORDS = {"i": "an integer", "h": "an integer", "d": "a number", "s": "a name"}
+def runs(starts: Indices, lengths: Indices) -> Indices:
+    """The ranges that begin at ``starts`` and have the given lengths, joined end to end."""
+    ends = np.cumsum(lengths)
+    joined: Indices = np.repeat(starts - (ends - lengths), lengths) + np.arange(lengths.sum())
+    return joined
 
 
-class TextRecords:
-    """The lines of the text form, less comments and blank lines."""
+@attrs.frozen(eq=False)
+class Records:
+    """The records of a file, in order.
 
-    def __init__(self, data: bytes) -> None:
-        self._lines = enumerate(data.splitlines(), 1)
-        self._number = 0
-        self._line = b""
-        self._rest: bytes | None = None
+    Attributes:
+        keys: Each record's key as a character code, which is 0 if the record has no key.
+        numbers: The numbers of all the records, end to end. A word that is no number is NaN.
+        starts: Record ``k`` holds ``numbers[starts[k] : starts[k + 1]]``.
+        suffix_names: The name in each record that opens a suffix, by the record's index.
+        place: Says where in the file a record is, for a message.
+    """
 
-    def line(self) -> bytes:
-        """The next line, which is empty at the end of the file."""
-        for self._number, line in self._lines:  # noqa: B020
-            self._line = line.partition(b"#")[0].strip()
-            if self._line:
-                return self._line
-        return b""
+    keys: NDArray[np.uint8]
+    numbers: Vector
+    starts: Indices
+    suffix_names: dict[int, str]
+    place: Callable[[int], str]
 
-    def key(self) -> str:
-        line = self.line()
-        self._rest = line[1:] if line else None
-        return line[:1].decode("latin-1")
+    def fields(self, chosen: Indices, kinds: str) -> list[Any]:
+        """The numbers of the chosen records, as one array for each letter of ``kinds``.
 
-    def fields(self, kinds: str) -> list[Any]:
-        rest, self._rest = self._rest, None
-        if rest is None and not (rest := self.line()):
-            raise cut_short(f"the file ends in the middle of a segment, at line {self._number}")
-        try:
-            return [_CONVERT[kind](word) for kind, word in zip(kinds, rest.split(), strict=True)]
-        except ValueError:
-            wanted = " and ".join(_WORDS[kind] for kind in kinds) or "nothing after the key"
-            raise self.damaged(f"expected {wanted}") from None
+        The letter i asks for an integer and d for any number. A record that holds anything
+        else, or another count of numbers, is refused.
+        """
+        wanted = " and ".join(_WANTED[kind] for kind in kinds) or "nothing after the key"
+        first = self.starts[chosen]
+        self.refuse(chosen, self.starts[chosen + 1] - first != len(kinds), f"expected {wanted}")
+        columns = []
+        for offset, kind in enumerate(kinds):
+            column = self.numbers[first + offset]
+            bad = np.isnan(column)
+            if kind == "i":
+                bad |= (column != np.rint(column)) | (np.abs(column) > _LARGEST_INTEGER)
+            self.refuse(chosen, bad, f"expected {wanted}")
+            columns.append(column.astype(np.intp) if kind == "i" else column)
+        return columns
 
-    def damaged(self, cause: str) -> FileError:
-        shown = ascii(self._line[:40].decode(errors="replace"))
-        return FileError(f"line {self._number} ({shown}) is damaged: {cause}; {WRITE_AGAIN}")
+    def refuse(self, chosen: Indices, bad: Mask, cause: str, *details: NDArray[Any]) -> None:
+        """Raise an error for the first of the chosen records that is ``bad``, if there is one.
 
-
-_LAYOUTS = {kind: struct.Struct(f"<{kind}") for kind in "ihd"}
-
-
-class BinaryRecords:
-    """The little-endian binary form, from ``start``, where its text header ends."""
-
-    def __init__(self, data: bytes, start: int) -> None:
-        self._data = data
-        self._position = start
-
-    def key(self) -> str:
-        return self._take(1).decode("latin-1") if self._position < len(self._data) else ""
-
-    def fields(self, kinds: str) -> list[Any]:
-        return [self._field(kind) for kind in kinds]
-
-    def damaged(self, cause: str) -> FileError:
-        return FileError(
-            f"the data before byte {self._position} is damaged: {cause}; {WRITE_AGAIN}"
-        )
-
-    def _field(self, kind: str) -> Any:
-        if kind == "s":
-            return self._take(self._field("i")).decode(errors="replace")
-        layout = _LAYOUTS[kind]
-        (value,) = layout.unpack(self._take(layout.size))
-        if math.isnan(value):
-            raise self.damaged("expected a number")
-        return value
-
-    def _take(self, size: int) -> bytes:
-        if not 0 <= size <= len(self._data) - self._position:
-            raise cut_short(f"the file ends in the middle of a segment, at byte {len(self._data)}")
-        self._position += size
-        return self._data[self._position - size : self._position]
+        That record's entries in ``details`` fill the braces in ``cause``.
+        """
+        if bad.any():
+            k = int(bad.argmax())
+            raise damaged(self.place(int(chosen[k])), cause.format(*(d[k] for d in details)))

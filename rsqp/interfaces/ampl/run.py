@@ -1,4 +1,4 @@
-"""One file from reading to answer."""
+"""The work of the command on one file: read it, solve it and report the answer."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,9 +6,9 @@ from typing import Any
 
 import rsqp
 from rsqp.interfaces._options import run_limits, with_tolerances
-from rsqp.interfaces.ampl.model import Model, read_model
+from rsqp.interfaces.ampl.model import CrossedLimits, Model, read_model
 from rsqp.interfaces.ampl.names import beside
-from rsqp.interfaces.ampl.solution import write_solution
+from rsqp.interfaces.ampl.solution import write_crossed_limits, write_solution
 from rsqp.interfaces.ampl.start import usable_start
 from rsqp.report.result import Outcome, Result
 
@@ -16,14 +16,28 @@ _SHOWN_VARIABLES = 20
 
 
 def solve_file(path: Path, options: Mapping[str, Any], banner: str, driven: bool) -> Outcome:
-    """Solve, print, and write the .sol file if it is wanted. ``driven`` is ``-AMPL``."""
+    """Solve a file, print the answer, and write the .sol file if it is wanted.
+
+    Args:
+        path: The .nl file.
+        options: The ``name=value`` options, parsed.
+        banner: The program's name and version, with which the verdict begins.
+        driven: Whether a modelling tool runs the command, as ``-AMPL`` says.
+    """
     answer = beside(path, ".sol") if driven or options.get("wantsol", 0) & 1 else None
     if answer is not None and path.is_file():
         answer.unlink(missing_ok=True)  # after a failure, it would pass for this model's answer
-    model = read_model(path, options.get("objno"), options.get("exact_hessian"))
+    display = options.get("display", True)
+    try:
+        model = read_model(path, options.get("objno"), options.get("exact_hessian"))
+    except CrossedLimits as crossed:
+        verdict = f"{banner}: {Outcome.infeasible}; a lower limit is above its upper limit"
+        if answer is not None:
+            write_crossed_limits(answer, crossed, f"{verdict}\n{crossed}")
+        print(f"{crossed}\n{verdict}" if display else verdict, flush=True)
+        return Outcome.infeasible
     start = usable_start(model)
     solver = with_tolerances(getattr(rsqp.presets, options.get("preset", "default")), options)
-    display = options.get("display", True)
     if display:
         print(f"{banner}: {_describe(model)}", flush=True)
     result = rsqp.solve(

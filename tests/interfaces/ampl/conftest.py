@@ -3,6 +3,7 @@ import sysconfig
 
 import pytest
 
+from rsqp.interfaces.ampl import batches, problems, terms
 from rsqp.interfaces.ampl.model import read_model
 
 
@@ -29,3 +30,12 @@ def read(path):
 def installed(monkeypatch):
     """The command on PATH, as in an activated environment."""
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
+
+
+@pytest.fixture(params=["one graph", "stages"])
+def either_way(request, monkeypatch):
+    """Run a test as it is, and again with its small model taken apart as a large one would be."""
+    if request.param == "stages":
+        monkeypatch.setattr(problems, "_NODES_A_STAGE", 1)
+        monkeypatch.setattr(batches, "_WORTH_A_BATCH", 1)
+        monkeypatch.setattr(terms, "_LONG_SUM", 4)

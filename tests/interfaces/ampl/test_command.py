@@ -2,12 +2,12 @@ import os
 import signal
 import subprocess
 import sys
-from importlib.metadata import version
+from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
 
-from rsqp import Outcome
+from rsqp import Outcome, __version__
 from rsqp.interfaces.ampl.command import main
 from rsqp.interfaces.ampl.options import OPTIONS, parse_options
 from rsqp.interfaces.ampl.solution import RESULT_CODES
@@ -37,8 +37,9 @@ def rsqp(capsys, monkeypatch):
 
 
 def solution(path):
-    """The lines of the .sol file after its message."""
-    return path.with_suffix(".sol").read_text().partition("\n\n")[2].splitlines()
+    """The lines of the .sol file between its message and its suffixes."""
+    text = path.with_suffix(".sol").read_text()
+    return text.partition("\n\n")[2].partition("suffix")[0].splitlines()
 
 
 def test_it_prints_a_table_the_variables_and_the_verdict(rsqp, path):
@@ -131,6 +132,30 @@ def test_the_sol_file_echoes_the_options_of_the_header(rsqp, path):
     assert (float(x), last) == (pytest.approx(2), "objno 0 0")
 
 
+def test_the_suffixes_are_laid_out_as_ampls_library_writes_them(rsqp, path):
+    # The least of 3 v0 - 2 v1 + v2^2 has v0 on its lower bound and v1 on its upper one.
+    text = objective_file("o54 3 o2 n3 v0 o2 n-2 v1 o5 v2 n2", 3)
+    path.write_text(text.replace("b\n3\n3\n", "b\n0 1 4\n1 5\n"))
+    rsqp(path, "-AMPL")
+    found = {}
+    for suffix in path.with_suffix(".sol").read_text().split("\nsuffix ")[1:]:
+        head, name, *entries = suffix.splitlines()
+        assert head == f"4 {len(entries)} {len(name) + 1} 0 0"
+        found[name] = {int(index): float(value) for index, value in map(str.split, entries)}
+    assert found["lower_bound_duals"] == found["ipopt_zL_out"] == pytest.approx({0: 3})
+    assert found["upper_bound_duals"] == found["ipopt_zU_out"] == pytest.approx({0: 0, 1: -2})
+
+
+@pytest.mark.parametrize("limits", ["0 2 1", "2 inf", "1 -inf"])
+def test_limits_that_leave_no_value_make_the_model_infeasible(rsqp, path, limits):
+    path.write_text(objective_file("v0", 7).replace("\n3", f"\n{limits}"))
+    code, out, err = rsqp(path, "-s")
+    assert (code, err) == (4, "")
+    assert "variable v4 lies between" in out and "holds for 2 more variables" in out
+    assert solution(path) == ["Options", "3", "1", "1", "0", "0", "0", "7", "0", "objno 0 200"]
+    assert rsqp(path, "display=0")[1].count("\n") == 1
+
+
 def test_a_file_without_the_ending_keeps_its_whole_name(rsqp, path):
     path.with_suffix("").write_text(objective_file("o5 v0 n2", 1))
     rsqp(path.with_suffix(""), "-s")
@@ -200,10 +225,32 @@ def test_a_refused_file_gets_one_line_and_leaves_no_answer(rsqp, path):
 
 
 def test_help_and_version(rsqp):
-    assert rsqp("--version") == (0, f"rsqp {version('rsqp')}\n", "")
+    assert rsqp("--version") == (0, f"rsqp {__version__}\n", "")
     code, out, _ = rsqp("--help")
     assert code == 0
     assert all(word in out for word in (*OPTIONS, "-AMPL", "4  infeasible"))
+
+
+def launch(*arguments):
+    """The launcher's exit code, and what it prints followed by the heavy packages it imported."""
+    script = (
+        "import sys, _rsqp_launcher; code = _rsqp_launcher.main()\n"
+        "print(*sorted({'numpy', 'scipy'} & set(sys.modules))); sys.exit(code)"
+    )
+    command = [sys.executable, "-c", script, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[3])
+    return done.returncode, done.stdout.strip()
+
+
+@pytest.mark.parametrize("flag", ["-v", "--version"])
+def test_the_launcher_tells_the_version_without_importing_scipy(flag):
+    assert launch(flag) == (0, f"rsqp {__version__}")
+
+
+def test_the_launcher_hands_anything_else_to_the_command(path):
+    write(conflicting(), path)
+    code, out = launch(path)
+    assert code == 4 and out.endswith("numpy scipy")
 
 
 def test_without_casadi_it_names_the_extra(path):

@@ -6,9 +6,12 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import expit
 
 from rsqp.interfaces.ampl.model import read_model
 from tests.interfaces.ampl.samples import objective_file, write
+
+both_ways = pytest.mark.usefixtures("either_way")
 
 
 def unit(a):
@@ -110,7 +113,8 @@ def check_against_pyomo(path, trees, point, labels):
     )
 
 
-@settings(max_examples=4 * settings().max_examples)
+@both_ways
+@settings(max_examples=2 * settings().max_examples)
 @given(
     st.lists(TREES, min_size=2, max_size=4),
     st.tuples(*[st.sampled_from([-1.5, -0.75, -0.25, 0.0, 0.5, 1.25])] * 3),
@@ -120,12 +124,14 @@ def test_random_models_agree_with_pyomo(path, trees, point, labels):
     check_against_pyomo(path, trees, point, labels)
 
 
+@both_ways
 @pytest.mark.parametrize("name", [*UNARY, "named", *BINARY, *CONDITIONS])
 def test_each_function_agrees_with_pyomo(path, name):
     tree = (name, 0) if name in UNARY or name == "named" else (name, ("sin", 0), 2)
     check_against_pyomo(path, [tree, tree], (0.5, -0.75, 1.25), labels=True)
 
 
+@both_ways
 @pytest.mark.parametrize(
     ("expression", "value"),
     [
@@ -163,12 +169,33 @@ def test_operators_that_other_writers_use(read, expression, value):
     assert objective(np.array([-7.5, 2.0])) == pytest.approx(value)
 
 
+@both_ways
 def test_the_branch_not_taken_may_be_undefined(read):
     problem = read(objective_file("o35 o29 v0 n0 o2 v1 o39 v0 o5 v1 n2")).problem
     x = np.array([-1.0, 3.0])
     assert problem.objective(x) == 9
     assert problem.gradient(x).tolist() == [0, 6]
     assert problem.lagrangian_hessian(x, np.zeros(0)).toarray().tolist() == [[0, 0], [0, 2]]
+
+
+@pytest.mark.parametrize("x", [-800, -50, -1.5, 0, 2, 50, 800])
+def test_the_logistic_function_keeps_its_digits_in_both_tails(read, x):
+    problem = read(objective_file("o79 v0", 1)).problem
+    point, up, down = np.array([float(x)]), expit(x), expit(-x)
+    assert problem.objective(point) == pytest.approx(up, rel=1e-14, abs=0)
+    assert problem.gradient(point) == pytest.approx([up * down], rel=1e-14, abs=0)
+    curvature = problem.lagrangian_hessian(point, np.zeros(0)).toarray().item()
+    assert curvature == pytest.approx(up * down * (down - up), rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("base", "exponent", "value", "slope"),
+    [(-4, 1.5, -8, 3), (4, 1.5, 8, 3), (-3, 2, -9, 6), (0, 1.5, 0, 0), (0, 1, 0, 1), (0, 0, 1, 0)],
+)
+def test_the_signed_power(read, base, exponent, value, slope):
+    problem = read(objective_file(f"o80 v0 n{exponent}", 1)).problem
+    point = np.array([float(base)])
+    assert (problem.objective(point), *problem.gradient(point)) == pytest.approx((value, slope))
 
 
 def long_sum(n):

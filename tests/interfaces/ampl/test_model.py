@@ -10,6 +10,7 @@ from rsqp.interfaces.ampl.start import usable_start
 from tests.interfaces.ampl.samples import contents, every_segment, hs71, objective_file, write
 
 
+@pytest.mark.usefixtures("either_way")
 def test_every_segment_means_what_pyomo_meant(path):
     m = every_segment()
     info = write(m, path)
@@ -72,6 +73,7 @@ def test_names_from_another_model_are_set_aside(path):
         assert read_model(path).problem.variable_names[0] == "v0"
 
 
+@pytest.mark.usefixtures("either_way")
 def test_no_objective(path):
     m = hs71()
     m.cost.deactivate()
@@ -80,6 +82,7 @@ def test_no_objective(path):
     assert (model.objective_number, model.problem.objective(model.start)) == (0, 0)
 
 
+@pytest.mark.usefixtures("either_way")
 def test_choosing_among_objectives(path):
     m = hs71()
     m.total = pyo.Objective(expr=sum(m.x.values()) + 1, sense=pyo.maximize)
@@ -91,11 +94,13 @@ def test_choosing_among_objectives(path):
 
 
 def test_the_binary_form(read):
-    header = "b3 1 1 0\n2 1 1 0 0\n1 0\n0 0\n1 0 0\n0 0 1 1\n0 0 0 0 0\n2 1\n0 0\n0 0 0 0 0\n"
+    header = "b3 1 1 0\n2 1 1 0 0\n1 0\n0 0\n1 0 0\n0 0 1 1\n0 0 0 0 0\n2 1\n0 0\n0 1 0 0 0\n"
     records = [
         ("ciii3sid", b"S", 4, 1, 3, b"tag", 1, 0.5),
-        ("cicicich", b"C", 0, b"o", 5, b"v", 0, b"s", 2),
-        ("ciicd", b"O", 0, 1, b"n", 1.5),
+        ("ciii1sii", b"S", 1, 1, 1, b"n", 0, 7),
+        ("ciiiidcd", b"V", 2, 1, 0, 0, 1.0, b"n", 0.0),
+        ("cicicich", b"C", 0, b"o", 5, b"v", 2, b"s", 2),
+        ("ciiciicdci", b"O", 0, 1, b"o", 54, 2, b"n", 0.5, b"l", 1),
         ("ciid", b"x", 1, 1, 2.0),
         ("ccd", b"r", b"1", 9.0),
         ("ccddc", b"b", b"0", -1.0, 1.0, b"3"),
@@ -109,6 +114,27 @@ def test_the_binary_form(read):
     for end in range(len(data)):
         with pytest.raises(FileError):
             read(data[:end])
+
+
+@pytest.mark.parametrize(
+    ("rest", "message"),
+    [
+        (struct.pack("<cii", b"o", 64, 2), "piecewise-linear"),
+        (struct.pack("<cii", b"f", 0, 1), "external functions"),
+        (b"?", "the data at byte 79 is damaged: expected the start of a segment"),
+        (struct.pack("<cd", b"n", np.nan), "the data at byte 79 is damaged: expected a number"),
+    ],
+)
+def test_refusals_in_the_binary_form(read, rest, message):
+    header = objective_file("", form="b").partition("O0")[0]
+    with pytest.raises(FileError, match=message):
+        read(header.encode() + struct.pack("<cii", b"O", 0, 0) + rest)
+
+
+def test_spaces_around_a_key_do_not_matter(read):
+    text = objective_file("o2 v0 n2.5").replace("b\n3", "b\n2 0.25")
+    spaced = text.replace("\nn2.5", "\n  n 2.5").replace("\n2 0.25", "\n20.25")
+    assert contents(read(spaced)) == contents(read(text))
 
 
 @pytest.mark.parametrize("line", ["0 2", "0 2 -1"])

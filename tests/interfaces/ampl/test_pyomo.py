@@ -38,6 +38,34 @@ def test_a_dual_is_the_rate_of_change_of_the_objective_with_its_limit(solver, se
     assert duals == pytest.approx([1 / 3, -1.5, 2 / np.e, 8, 0], abs=1e-6)
 
 
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_the_dual_of_a_bound_is_a_rate_of_change_too(solver, sense):
+    m = pyo.ConcreteModel()
+    bounds = [(2, 9), (-9, -3), (-1, 1), (4, 4), (-5, -5)]
+    x = m.x = pyo.Var(range(5), bounds=lambda m, i: bounds[i])
+    m.goal = pyo.Objective(expr=sense * sum(v**2 for v in x.values()), sense=sense)
+    lower, upper = [4, 0, 0, 8, 0], [0, -6, 0, 0, -10]
+    rates = {"ipopt_zL_out": lower, "ipopt_zU_out": upper}
+    rates |= {"lower_bound_duals": lower, "upper_bound_duals": upper}
+    for name in rates:
+        m.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+    solver.solve(m)
+    for name, expected in rates.items():
+        assert [sense * m.component(name)[v] for v in x.values()] == pytest.approx(expected)
+
+
+def test_limits_that_cross_are_infeasible_and_named(solver):
+    m = hs71()
+    m.x[2].setlb(6)
+    m.least = pyo.Param(initialize=3, mutable=True)
+    m.band = pyo.Constraint(expr=(m.least, m.x[0] * m.x[1], 2))
+    results = solver.solve(m, symbolic_solver_labels=True)
+    assert results.solver.termination_condition == "infeasible"
+    assert "variable x[2] lies between its lower limit 6.0 and its upper" in results.solver.message
+    assert "row band lies between its lower limit 3.0 and its upper" in results.solver.message
+    assert [x.value for x in m.x.values()] == [1, 5, 5, 1]
+
+
 def test_an_infeasible_model(solver):
     results = solver.solve(conflicting(), symbolic_solver_labels=True, load_solutions=False)
     assert results.solver.termination_condition == "infeasible"

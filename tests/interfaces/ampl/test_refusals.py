@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyomo.mpec import Complementarity, complements
 
-from rsqp.interfaces.ampl.model import read_model
+from rsqp.interfaces.ampl.model import CrossedLimits, read_model
 from rsqp.interfaces.ampl.records import FileError
 from tests.interfaces.ampl.samples import contents, every_segment, hs71, objective_file, write
 
@@ -83,7 +83,13 @@ PLAIN = objective_file("o2 v0 v1")
         (PLAIN.replace("2 0 1 0 0", "2 0 1 0 0 1"), "logical constraints"),
         (PLAIN.replace("2 0 1 0 0", "0 0 1 0 0"), "no variables"),
         (PLAIN.replace("2 0 1 0 0", "2000000000 0 1 0 0"), "more variables and rows than"),
-        (PLAIN.replace("b\n3", "b\n0 2 1"), "variable v0 lies between its lower limit 2.0"),
+        (PLAIN + "x2\n1 1.5\n1 2.5\n", "line 20 .* index 1 comes twice"),
+        (PLAIN + "x1\n0.5 1.5\n", "line 19 .* expected an integer and a number"),
+        (PLAIN.replace("b\n3", "b\n7"), "line 16 .* expected a kind of limit"),
+        (PLAIN.replace("0 0 0 0 0\nO0", "1 0 0 0 0\nV2 0 0\nv2\nO0"), "variable 2 is not defined"),
+        (objective_file("v0 v1"), "line 13 .* expected the start of a segment"),
+        (objective_file("o2 v0"), "line 14 .* expected an operator, a variable or a number"),
+        (objective_file("o54 0 v0"), "line 13 .* expected a positive number of operands"),
         (PLAIN + "O0 0\nv0\n", "segment O0 comes twice"),
         (PLAIN + "b\n3\n3\n", "segment b comes twice"),
         (PLAIN + "x1\n2 1.5\n", "line 19 .* expected an index below 2"),
@@ -140,5 +146,7 @@ def test_damage_gives_a_model_or_one_line(read, whole, data):
         model = read(bytes(damaged))
     except FileError as error:
         assert len(str(error).splitlines()) == 1
+    except CrossedLimits as crossed:
+        assert str(crossed).startswith("No value of the")
     else:
         assert len(contents(model)) >= 14
