@@ -13,10 +13,10 @@ casadi = require("casadi", "ampl")
 
 
 class Compiled:
-    """The nonzeros of a CasADi function's one output, as a new array at each call.
+    """Calls a CasADi function that has one output, and copies out that output's nonzeros.
 
-    An ordinary call of the function spends tens of microseconds on conversions, and its buffer
-    spends almost none. There is one buffer, so threads take turns.
+    An ordinary call spends tens of microseconds on converting its arguments, so the function is
+    called through a buffer instead. There is only one buffer, so threads take turns.
     """
 
     def __init__(self, function: Any) -> None:
@@ -57,14 +57,17 @@ class CompiledNumber(Compiled):
 
 
 class CompiledVector(Compiled):
-    """A function whose output is a dense vector."""
+    """A function whose output is wanted as the vector of its nonzeros."""
 
     def __call__(self, *arguments: Vector) -> Vector:
         return self._nonzeros(arguments)
 
 
 class CompiledTranspose(Compiled):
-    """The transpose of a function's sparse output: CasADi's columns are SciPy's rows."""
+    """A function whose sparse output is wanted transposed.
+
+    CasADi stores a matrix by columns, so the same arrays are the transpose in SciPy's CSR form.
+    """
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)

@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 from cvxpy.error import SolverError
 from cvxpy.reductions.solvers.nlp_solvers.nlp_solver import Oracles
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, issparse
 
-from rsqp.kernels.arrays import Vector
+from rsqp.interfaces._cvxpy_variables import ImpossibleLimits
+from rsqp.kernels.arrays import Mask, Vector
 from rsqp.problem import Constraint, Problem
 
 # The limits on a constraint's ``expr``, which for a comparison is its left side less its right.
@@ -23,11 +25,11 @@ _LIMITS = {
 
 
 def check_supported(smooth: Any) -> None:
-    """Refuse what CVXPY lets through to a nonlinear solver, and would silently relax."""
-    if smooth.is_mixed_integer():
+    """Refuse what CVXPY passes on to a nonlinear solver although no such solver can honour it."""
+    if any(leaf.is_complex() for leaf in (*smooth.constants(), *smooth.parameters())):
         raise SolverError(
-            "the problem has integer or boolean variables, and RSQP takes continuous ones only; "
-            "relax them, or use a mixed-integer solver"
+            "the problem has a complex constant or parameter, and RSQP takes real ones only; "
+            "state its real and imaginary parts separately"
         )
     for constraint in smooth.constraints:
         if type(constraint) not in _LIMITS:
@@ -42,10 +44,12 @@ def to_problem(smooth: Any, exact_hessian: bool) -> Problem:
     variables, constraints = smooth.variables(), smooth.constraints
     sizes = [constraint.size for constraint in constraints]
     shape = sum(sizes), sum(variable.size for variable in variables)
-    functions = _Functions(smooth, shape, exact_hessian)
+    idle = np.concatenate([np.zeros(0, dtype=bool), *map(_has_no_limit, constraints)])
+    functions = _Functions(smooth, shape, exact_hessian, idle)
     blocks = []
     if constraints:
         lower, upper = np.repeat([_LIMITS[type(item)] for item in constraints], sizes, axis=0).T
+        lower[idle], upper[idle] = -np.inf, np.inf
         linear = np.repeat([constraint.expr.is_affine() for constraint in constraints], sizes)
         blocks.append(
             Constraint(functions.rows, lower, upper, jacobian=functions.jacobian, linear=linear)
@@ -62,8 +66,40 @@ def to_problem(smooth: Any, exact_hessian: bool) -> Problem:
     )
 
 
+def _has_no_limit(constraint: Any) -> Mask:
+    """Which rows of a constraint always hold because their limit is infinite, as in ``x <= inf``.
+
+    Raises:
+        ImpossibleLimits: If such a row never holds, as in ``x >= inf``.
+    """
+    leaves = (leaf.value for leaf in (*constraint.constants(), *constraint.parameters()))
+    if not any(
+        np.isinf(value.tocoo().data if issparse(value) else value).any() for value in leaves
+    ):
+        return np.zeros(constraint.size, dtype=bool)
+    with np.errstate(all="ignore"):
+        offset = _constant_part(constraint.expr)
+    offset = np.ravel(offset.toarray() if issparse(offset) else offset, order="F")
+    lower, upper = _LIMITS[type(constraint)]
+    infinite: Mask = np.isinf(offset)
+    if (infinite & ((offset < lower) | (offset > upper))).any():
+        raise ImpossibleLimits(
+            f"No finite value meets the infinite limit of the constraint {constraint!s:.200}."
+        )
+    return infinite
+
+
+def _constant_part(expression: Any) -> Any:
+    """The value of an expression with 0 put for its variables and its nonlinear functions."""
+    if expression.is_constant():
+        return expression.value
+    if isinstance(expression, AffAtom):
+        return expression.numeric([_constant_part(argument) for argument in expression.args])
+    return np.zeros(expression.shape)
+
+
 def start_of(smooth: Any) -> Vector:
-    """The variables' values. One that a reduction has made may have none, and starts at 0."""
+    """The variables' values. A variable that CVXPY has added may have none, and starts at 0."""
     variables = smooth.variables()
     return _stacked((0.0 if item.value is None else item.value for item in variables), variables)
 
@@ -86,13 +122,17 @@ def _entry_names(variable: Any) -> list[str]:
 class _Functions:
     """CVXPY's oracles as functions of x.
 
-    Its derivatives ignore their x and use the last values computed, so those are redone first
-    whenever they belong to another point.
+    CVXPY's derivatives ignore the x that they are given, and use the values that were computed
+    last. So the values are computed again first, whenever they belong to another point.
+
+    An ``idle`` row has an infinite limit, which CVXPY makes part of its value. It is held at 0.
     """
 
-    def __init__(self, problem: Any, shape: tuple[int, int], exact_hessian: bool) -> None:
+    def __init__(
+        self, problem: Any, shape: tuple[int, int], exact_hessian: bool, idle: Mask
+    ) -> None:
         self._oracles = Oracles(problem, verbose=False, use_hessian=exact_hessian)
-        self._shape = shape
+        self._shape, self._idle = shape, idle
         self._point = b""
         self._objective = np.nan
         self._rows: Vector = np.zeros(0)
@@ -102,6 +142,7 @@ class _Functions:
         if (point := x.tobytes()) != self._point:
             self._objective = float(self._oracles.objective(x))
             self._rows = np.array(self._oracles.constraints(x))
+            self._rows[self._idle] = 0.0
             self._point = point
         return x
 
@@ -118,7 +159,9 @@ class _Functions:
 
     def jacobian(self, x: Vector) -> Any:
         values = np.array(self._oracles.jacobian(self._move_to(x)))
-        return csr_array((values, self._oracles.jacobianstructure()), shape=self._shape)
+        rows, columns = self._oracles.jacobianstructure()
+        values[self._idle[rows]] = 0.0
+        return csr_array((values, (rows, columns)), shape=self._shape)
 
     def hessian(self, x: Vector, multipliers: Vector) -> Any:
         values = self._oracles.hessian(self._move_to(x), np.array(multipliers), 1.0)

@@ -1,8 +1,9 @@
-"""The last link of CVXPY's chain of reductions: its smooth problem in, its solution out."""
+"""The last link in CVXPY's chain of reductions, which solves the smooth problem."""
 
 import time
 from typing import Any
 
+import attrs
 import numpy as np
 from cvxpy import settings
 from cvxpy.constraints import NonNeg
@@ -27,7 +28,24 @@ _STATUSES = {
     "time_limit": settings.USER_LIMIT,
     "stopped": settings.USER_LIMIT,
 }
-_BEST_OF = "all_objs_from_best_of"
+BEST_OF = "all_objs_from_best_of"
+
+
+@attrs.frozen(eq=False)
+class Run:
+    """One solve of the smooth problem that CVXPY has made.
+
+    Attributes:
+        result: What rsqp found, or None if the problem's limits alone make it infeasible.
+        smooth: The smooth problem.
+        seconds: How long rsqp took.
+        statistics: What the user gets as ``solver_stats.extra_stats``.
+    """
+
+    result: rsqp.Result | None
+    smooth: Any
+    seconds: float
+    statistics: dict[str, Any]
 
 
 class CvxpySolver(NLPsolver):  # type: ignore[misc]
@@ -37,7 +55,7 @@ class CvxpySolver(NLPsolver):  # type: ignore[misc]
         return NAME
 
     def import_solver(self) -> None:
-        """Nothing is left to import."""
+        """CVXPY calls this to see whether the solver is installed, which it is."""
 
     def cite(self, data: Any) -> str:
         return (
@@ -62,8 +80,8 @@ class CvxpySolver(NLPsolver):  # type: ignore[misc]
         verbose: bool,
         solver_opts: dict[str, Any],
         solver_cache: Any = None,
-    ) -> dict[str, Any]:
-        """Solve from the variables' values. It is a dict because ``best_of`` adds to it."""
+    ) -> Run:
+        """Solve the smooth problem, starting from its variables' values."""
         check_names(solver_opts, (*SHARED_OPTIONS, "rsqp_solver"))
         solver = solver_opts.get("rsqp_solver", rsqp.presets.default)
         if not isinstance(solver, rsqp.Solver):
@@ -76,24 +94,26 @@ class CvxpySolver(NLPsolver):  # type: ignore[misc]
         problem, start = to_problem(smooth, exact_hessian), start_of(smooth)
         began = time.perf_counter()
         result = rsqp.solve(problem, solver, start, display=verbose, **run_limits(solver_opts))
-        return {"result": result, "seconds": time.perf_counter() - began, "smooth": smooth}
+        seconds = time.perf_counter() - began
+        return Run(result, smooth, seconds, {"result": result, "message": result.message})
 
-    def invert(self, solution: dict[str, Any], inverse_data: Any) -> Any:
-        """CVXPY's record of a result."""
-        result = solution["result"]
+    def invert(self, run: Run, inverse_data: Any) -> Any:
+        """Turn a run into CVXPY's record of a solution."""
+        result = run.result
+        statistics = {
+            settings.NUM_ITERS: 0 if result is None else result.iterations,
+            settings.SOLVE_TIME: run.seconds,
+            settings.EXTRA_STATS: run.statistics,
+        }
+        if result is None:
+            return failure_solution(settings.INFEASIBLE, statistics)
         if result.outcome not in _STATUSES:
             # CVXPY would raise the same error for a failure status, but without the reason.
             raise SolverError(f"Solver '{NAME}' failed: {result.message}")
         status = _STATUSES[result.outcome]
-        extra = {key: solution[key] for key in ("result", _BEST_OF) if key in solution}
-        statistics = {
-            settings.NUM_ITERS: result.iterations,
-            settings.SOLVE_TIME: solution["seconds"],
-            settings.EXTRA_STATS: extra,
-        }
         if status not in settings.SOLUTION_PRESENT:
             return failure_solution(status, statistics)
-        variables, constraints = solution["smooth"].variables(), solution["smooth"].constraints
+        variables, constraints = run.smooth.variables(), run.smooth.constraints
         duals = _split(result.multipliers, constraints)
         # CVXPY's duals are positive on either side, and rsqp's are negative at a lower limit.
         duals |= {item.id: -duals[item.id] for item in constraints if isinstance(item, NonNeg)}

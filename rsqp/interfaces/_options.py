@@ -1,4 +1,4 @@
-"""The options that the command and CVXPY share, as the arguments of a run."""
+"""The options that the ``rsqp`` command and the CVXPY solver have in common."""
 
 import difflib
 from collections.abc import Iterable, Mapping
@@ -14,7 +14,7 @@ SHARED_OPTIONS = (*_LIMITS, *_TOLERANCES, "exact_hessian")
 
 
 def check_names(given: Iterable[str], known: Iterable[str]) -> None:
-    """Refuse an option that would otherwise be ignored."""
+    """Refuse an option whose name is not known, and suggest the nearest one that is."""
     names = list(known)
     for name in given:
         if name not in names:

@@ -2,6 +2,7 @@
 
 import importlib
 import re
+from functools import partial
 
 __all__ = ["register"]
 
@@ -10,24 +11,37 @@ _TESTED_SERIES = (1, 9)
 _INTERNALS = {
     "cvxpy.reductions.solvers.defines": ("SOLVER_MAP_NLP", "INSTALLED_SOLVERS"),
     "cvxpy.reductions.solvers.nlp_solvers.nlp_solver": ("NLPsolver", "Oracles"),
+    "cvxpy.reductions.solvers.nlp_solving_chain": (
+        "solve_nlp",
+        "_build_nlp_chain",
+        "_set_nlp_initial_point",
+        "_set_random_nlp_initial_point",
+    ),
 }
 
 
 def register() -> None:
-    """Make ``problem.solve(nlp=True, solver="RSQP")`` work. A second call changes nothing.
+    """Make ``problem.solve(nlp=True, solver="RSQP")`` work in CVXPY.
+
+    Problems that are given to other solvers are not affected. A second call changes nothing.
 
     Raises:
         ImportError: If the installed CVXPY is not one whose internals rsqp is tested with.
     """
     _check_layout()
+    from cvxpy.reductions.solvers import nlp_solving_chain
     from cvxpy.reductions.solvers.defines import INSTALLED_SOLVERS, SOLVER_MAP_NLP
 
+    from rsqp.interfaces._cvxpy_runs import solve_nlp
     from rsqp.interfaces._cvxpy_solver import NAME, CvxpySolver
 
     if NAME not in SOLVER_MAP_NLP:
         SOLVER_MAP_NLP[NAME] = CvxpySolver()
     if NAME not in INSTALLED_SOLVERS:
         INSTALLED_SOLVERS.append(NAME)
+    # A solver sees a problem only after CVXPY has restated it, and that loses some bounds.
+    if getattr(nlp_solving_chain.solve_nlp, "func", None) is not solve_nlp:
+        nlp_solving_chain.solve_nlp = partial(solve_nlp, nlp_solving_chain.solve_nlp)
 
 
 def _check_layout() -> None:
