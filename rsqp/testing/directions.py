@@ -107,15 +107,19 @@ def _check_optimality(request: Request, direction: Direction, limits: Limits) ->
     best = solve_quadratic(request, Relaxation(d, left, direction.violation_change))
     if best is None:
         return  # no back end can solve this Q, so there is nothing to hold against d
+    forces = np.maximum(np.abs(direction.multipliers.rows), np.abs(best.multipliers.rows))
+    pull = largest(forces @ abs(model.jacobian))
+    if direction.residual is not None and _ACCURACY * pull > largest(model.gradient):
+        return  # the conflicting rows are so nearly dependent that their error hides the objective
     move, hessian = best.step - d, as_array(request.hessian, model)
     gain = -float((model.gradient + hessian @ (d + move / 2)) @ move)
     bend = curvature_along(request.hessian, d) + best.curvature
     lengths = np.abs(d) + np.abs(best.step)
     slack = limits.gap * bend + _ACCURACY * largest(model.gradient) * float(lengths.sum())
     slack += _ROUNDING * (largest(model.gradient) + float(lengths @ np.abs(hessian) @ lengths))
-    # A step gains by breaching a row, at the rate of that row's multiplier.
+    # An error in a row moves Q's least value, at the rate of that row's multiplier.
     errors = np.abs(_breach(model, best.step, left)) + _row_errors(model, lengths)
-    slack += float(np.abs(best.multipliers.rows) @ errors)
+    slack += float(forces @ errors)
     detail = f"a step {request.step_norm(move):.3g} away from d lowers Q's objective by {gain:.3g}"
     expect(gain <= slack, "a d that solves Q (step 2)", detail)
 
