@@ -10,7 +10,7 @@ import numpy as np
 from rsqp._validation import require
 from rsqp.interfaces import _symbolic
 from rsqp.interfaces._compiled import CompiledVector
-from rsqp.interfaces.ampl.expressions import CONSTANT, VARIABLE, Nodes
+from rsqp.interfaces.ampl.expressions import CONSTANT, VARIABLE, Nodes, scalars
 from rsqp.interfaces.ampl.operators import POWERS
 from rsqp.interfaces.ampl.terms import Terms
 from rsqp.kernels.arrays import Indices, Mask, Vector
@@ -93,15 +93,13 @@ class Batch:
         varies = (constants != constants[0]).any(axis=0)
         self._parameters = constants[:, varies].ravel()
         self._symbols = [casadi.SX.sym("z", len(distinct)), casadi.SX.sym("p", int(varies.sum()))]
-        inputs, parameters = ([*symbol.nonzeros()] for symbol in self._symbols)
-        numbers = constants[0].tolist()
+        inputs, parameters = map(scalars, self._symbols)
+        numbers = scalars(casadi.SX(casadi.DM(constants[0].tolist())))
         for k, parameter in zip(np.flatnonzero(varies), parameters, strict=True):
             numbers[k] = parameter
         values = first.nodes.values.copy()
         values[places] = input_of_place
-        built = Nodes(first.nodes.codes, values).build(
-            list(map(casadi.SX, inputs)), list(map(casadi.SX, numbers))
-        )
+        built = Nodes(first.nodes.codes, values).build(inputs, numbers)
         column = casadi.densify(casadi.vcat(built))
         self._gradient = casadi.densify(casadi.gradient(casadi.sum1(column), self._symbols[0]))
         self._values, self._slopes = self._compile(column), self._compile(self._gradient)

@@ -49,15 +49,13 @@ class Nodes:
         ends: Indices = ordered[np.searchsorted(ordered, ranks[:-1] - size)] % size
         return ends
 
-    def build(self, variables: Any, constants: Sequence[Any] | None = None) -> list[Any]:
+    def build(self, variables: Any, constants: Sequence[Any]) -> list[Any]:
         """The expressions as CasADi scalars.
 
         Args:
             variables: The symbol of each variable, by its index.
-            constants: What to put for the constants, in their order, in place of their values.
+            constants: A CasADi scalar for each node that is a constant, in the order of the nodes.
         """
-        if constants is None:
-            constants = list(map(casadi.SX, self.values[self.codes == CONSTANT].tolist()))
         remaining = list(constants)
         # From the last node to the first, so that nesting needs no recursion.
         stack: list[Any] = []
@@ -70,6 +68,11 @@ class Nodes:
                 first = len(stack) - int(value)
                 stack[first:] = [OPERATORS[code].build(*reversed(stack[first:]))]
         return stack[::-1]
+
+
+def scalars(column: Any) -> list[Any]:
+    """The entries of a CasADi column. To make them one by one would take many times as long."""
+    return list(casadi.vertsplit(column)) if column.numel() else []
 
 
 def check_operators(records: Records) -> None:

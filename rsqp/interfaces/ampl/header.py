@@ -1,4 +1,4 @@
-"""The ten text lines that open an .nl file, and the models that they rule out."""
+"""The ten text lines that open an .nl file, and the refusal of models that rsqp cannot solve."""
 
 import re
 
@@ -100,7 +100,7 @@ def _read(text: Text, file_size: int, binary: bool) -> Header:
         raise FileError(f"the binary file is not little-endian; {_ASK_FOR_TEXT}")
     if not sizes[0]:
         raise FileError("the model has no variables; free at least one")
-    # Each item takes a byte at least, so a damaged count cannot exhaust the memory.
+    # Each item takes at least a byte. This check keeps a damaged count from exhausting the memory.
     if sum(sizes[:3]) + sum(defined) > file_size:
         raise cut_short("the header counts more variables and rows than the file can hold")
     return Header(

@@ -10,7 +10,13 @@ from rsqp.interfaces._options import check_names
 
 
 class Option(NamedTuple):
-    """How to read one option's value, and what to tell the user about it."""
+    """One option of the command.
+
+    Attributes:
+        parse: Turns the option's text into its value, or raises KeyError or ValueError.
+        wanted: What a valid value looks like, for an error message.
+        meaning: What the option does, for ``--help``.
+    """
 
     parse: Callable[[str], Any]
     wanted: str
@@ -59,7 +65,7 @@ _PAIR = re.compile(r"""([^\s=]+|=)\s*=?\s*(?:"([^"]*)"|'([^']*)'|(\S*))""")
 
 
 def parse_options(text: str) -> dict[str, Any]:
-    """The options in a string. Of two settings of one option, the later holds."""
+    """The options in a string. If an option is set twice, the later value is used."""
     options = {}
     for written, *quotings in _PAIR.findall(text):
         name, value = written.lower(), "".join(quotings)
@@ -72,5 +78,5 @@ def parse_options(text: str) -> dict[str, Any]:
 
 
 def describe_options() -> str:
-    """One line an option."""
+    """The list of options for ``--help``, with one line for each."""
     return "\n".join(f"  {name:<16}{option.meaning}" for name, option in OPTIONS.items())

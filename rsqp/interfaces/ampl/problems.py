@@ -9,6 +9,7 @@ from scipy.sparse import csc_matrix
 
 from rsqp._validation import require
 from rsqp.interfaces import _symbolic
+from rsqp.interfaces.ampl.expressions import CONSTANT, scalars
 from rsqp.interfaces.ampl.segments import Contents, Functions
 from rsqp.interfaces.ampl.stages import Chain, stages_of
 from rsqp.interfaces.ampl.terms import take_apart
@@ -114,11 +115,15 @@ def _graph(functions: Functions, outputs: Indices) -> tuple[Any, Any]:
     """The variables, and the chosen functions of them, as CasADi columns."""
     n, defined, linear = functions.variables, functions.defined_variables, functions.linear
     x = casadi.SX.sym("x", n)
-    symbols = [*casadi.vertsplit(x), *[None] * defined]
-    starts, ends = functions.roots.tolist(), functions.nodes.ends()[functions.roots].tolist()
+    symbols = scalars(x) + [None] * defined
+    nodes, is_constant = functions.nodes, functions.nodes.codes == CONSTANT
+    constants = scalars(casadi.SX(casadi.DM(nodes.values[is_constant].tolist())))
+    earlier = np.append(0, np.cumsum(is_constant))  # how many constants come before each node
+    starts, ends = functions.roots.tolist(), nodes.ends()[functions.roots].tolist()
 
     def expression(k: int) -> Any:
-        return functions.nodes[starts[k] : ends[k]].build(symbols)[0]
+        own = constants[earlier[starts[k]] : earlier[ends[k]]]
+        return nodes[starts[k] : ends[k]].build(symbols, own)[0]
 
     for k in np.argsort(starts[:defined]).tolist():  # in the order of the file
         symbols[n + k] = expression(k)

@@ -20,6 +20,8 @@ from rsqp.interfaces.ampl.operators import CONDITIONALS
 from rsqp.interfaces.ampl.terms import Sums
 from rsqp.kernels.arrays import Indices, Mask, Vector
 
+_SAMPLE_PARTS = 8  # rows of a dense Hessian fill the memory, so a few are sampled at a time
+
 
 def stages_of(sums: Sums, variables: int, outputs: Indices, most: int) -> list["Stage"] | None:
     """The stages that compute the functions ``outputs``, or None if stages do not suit them.
@@ -224,7 +226,9 @@ class Chain:
                 product = product @ links[k] + moves[k] @ hessians[k]
             return np.asarray(np.diff(product.tocsr().indptr), dtype=np.intp)
 
-        return _symbolic.is_large_and_dense(n, row_lengths)
+        return _symbolic.is_large_and_dense(
+            n, lambda rows: _joined(list(map(row_lengths, np.array_split(rows, _SAMPLE_PARTS))))
+        )
 
     @cached_property
     def _structure(self) -> list[Any]:

@@ -1,4 +1,4 @@
-"""A first point at which the model has values."""
+"""A starting point at which all the model's functions have finite values."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def usable_start(model: Model) -> Vector:
 
 
 def _undefined(problem: Problem, x: Vector) -> str | None:
-    """The first function without a finite value at x."""
+    """The name of the first function that is not finite at x, or None if all are finite."""
     if not np.isfinite(problem.objective(x)):
         return "the objective"
     for block in problem.constraints:

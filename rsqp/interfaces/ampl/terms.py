@@ -57,8 +57,8 @@ class Terms:
 class Sums:
     """Functions of the form ``constants + linear @ z + terms``.
 
-    The vector z holds the variables and then the values of all the functions, and an index into
-    z names a function too. So ``constants`` and ``linear`` have an empty row for each variable.
+    The vector z holds the variables and then the values of functions. The terms' variables are
+    indices into z, and their owners are indices into ``constants`` and the rows of ``linear``.
     """
 
     constants: Vector
@@ -67,7 +67,11 @@ class Sums:
 
 
 def take_apart(functions: Functions) -> Sums:
-    """The file's functions as sums, followed by a function for each long sum inside a term."""
+    """The file's functions as sums, followed by a new function for each long sum inside a term.
+
+    The result begins with an empty function for each variable, so that a function's index is
+    also the index of its value in z.
+    """
     n = functions.variables
     walk = _Walk(functions.nodes, n + len(functions.roots))
     walk.run([(root, n + k, 1.0) for k, root in enumerate(functions.roots.tolist())])
@@ -127,6 +131,7 @@ class _Walk:
                 waiting.append((left, owner, weight / values[ends[left]]))
             else:
                 end = ends[node]
+                # A sum inside an ``if`` stays there, since it may be NaN when it is not used.
                 if end - node > _LONG_SUM and self._conditionals[node] == self._conditionals[end]:
                     node = self._cut_out_sums(node, end)
                 self._run_limits.extend((node, end))

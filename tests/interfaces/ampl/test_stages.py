@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import rsqp
+from benchmarks.command import MODELS
 from rsqp.interfaces.ampl import batches, problems
 from rsqp.interfaces.ampl.model import read_model
 from tests.interfaces.ampl.samples import objective_file, write
@@ -97,6 +98,18 @@ def test_a_formula_is_built_once_however_often_it_is_repeated(read, monkeypatch)
     assert built == [5]
     result = rsqp.solve(model.problem, rsqp.presets.default, model.start)
     assert result.x == pytest.approx(np.arange(3000) + 2)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_benchmarks_models_are_solved_by_stages(path, name):
+    m = MODELS[name](1000)
+    order = write(m, path).variables
+    model = read_model(path)
+    result = rsqp.solve(model.problem, rsqp.presets.default, model.start)
+    assert is_staged(model.problem) and result.success
+    for variable, value in zip(order, result.x, strict=True):
+        variable.value = value
+    assert result.objective == pytest.approx(pyo.value(*m.component_data_objects(pyo.Objective)))
 
 
 @pytest.mark.usefixtures("either_way")
