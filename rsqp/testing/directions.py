@@ -15,6 +15,7 @@ _ACCURACY = 1e-6  # of a back end's answer, relative to the terms in an inequali
 _BREACH = 1e-9  # of a row, which a back end may accept where limits are degenerate
 _ROUNDING = 1e-12  # of a short sum of scaled terms, with ample room for cancellation
 _ROW_ROUNDING = 1e3 * EPSILON  # of a row's value, which has been scaled, shifted and clipped
+_CURVATURE = 1e-10  # of H's largest entry; a back end cannot resolve a smaller curvature
 _CONFLICT = 1e-3  # of phi; a step that leaves more has plainly missed the linearised rows
 
 
@@ -108,15 +109,15 @@ def _check_optimality(request: Request, direction: Direction, limits: Limits) ->
     if best is None:
         return  # no back end can solve this Q, so there is nothing to hold against d
     forces = np.maximum(np.abs(direction.multipliers.rows), np.abs(best.multipliers.rows))
-    pull = largest(forces @ abs(model.jacobian))
-    if direction.residual is not None and _ACCURACY * pull > largest(model.gradient):
-        return  # the conflicting rows are so nearly dependent that their error hides the objective
+    pull, slope = largest(forces @ abs(model.jacobian)), largest(model.gradient)
+    if _ACCURACY * pull > slope and (slope or direction.residual is not None):
+        return  # the rows are so nearly dependent that their error hides the objective
     move, hessian = best.step - d, as_array(request.hessian, model)
     gain = -float((model.gradient + hessian @ (d + move / 2)) @ move)
     bend = curvature_along(request.hessian, d) + best.curvature
     lengths = np.abs(d) + np.abs(best.step)
-    slack = limits.gap * bend + _ACCURACY * largest(model.gradient) * float(lengths.sum())
-    slack += _ROUNDING * (largest(model.gradient) + float(lengths @ np.abs(hessian) @ lengths))
+    slack = limits.gap * bend + _ACCURACY * slope * float(lengths.sum()) + _ROUNDING * slope
+    slack += _CURVATURE * largest(hessian.ravel()) * float(lengths @ lengths)
     # An error in a row moves Q's least value, at the rate of that row's multiplier.
     errors = np.abs(_breach(model, best.step, left)) + _row_errors(model, lengths)
     slack += float(forces @ errors)
