@@ -4,6 +4,7 @@ Pyomo runs ``rsqp -v`` before a solve. Importing the package loads SciPy, which 
 second, so this module lives outside the package and answers that question without importing it.
 """
 
+import gc
 import re
 import sys
 from importlib.util import find_spec
@@ -16,11 +17,16 @@ def main() -> int:
     if sys.argv[1:] in (["-v"], ["--version"]) and (version := _version()):
         print(f"rsqp {version}")
         return 0
+    # What the imports create lives until the exit, so searching it for garbage only takes time.
+    gc.disable()
     try:
         from rsqp.interfaces.ampl import command
     except KeyboardInterrupt:
         print("rsqp: interrupted", file=sys.stderr)
         return _INTERRUPTED
+    finally:
+        gc.freeze()
+        gc.enable()
     return command.main()
 
 
