@@ -1,0 +1,76 @@
+site_name: rsqp
+site_description: Smooth constrained optimisation by the robust SQP method of Burke and Han
+site_dir: build/site
+use_directory_urls: false  # so that the site also opens from the disk
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - index.md
+  - Using rsqp:
+      - from-slsqp.md
+      - packages.md
+      - outcomes.md
+      - large.md
+      - ampl.md
+      - modelling.md
+      - starts-and-plots.md
+  - Changing the method:
+      - composing.md
+      - own-parts.md
+      - checking.md
+      - method.md
+  - Reference:
+      - api.md
+      - reference/rsqp.md
+      - reference/norms.md
+      - reference/subproblems.md
+      - reference/penalty.md
+      - reference/linesearch.md
+      - reference/hessians.md
+      - reference/radius.md
+      - reference/stopping.md
+      - reference/scaling.md
+      - reference/recoveries.md
+      - reference/presets.md
+      - reference/model.md
+      - reference/testing.md
+      - reference/tools.md
+      - reference/interfaces.md
+  - The project:
+      - benchmarks.md
+      - contributing.md
+
+# With --strict, a page that is missing from nav or a link that leads nowhere fails the build.
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+hooks: [docs/site_links.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: google
+            filters: ["!^_", "^__call__$"]
+            members_order: source
+            separate_signature: true
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
