@@ -22,6 +22,7 @@ from rsqp.outcome import Outcome
 from rsqp.problem import Constraint, Problem
 from rsqp.report.conflict import Conflict, Limit
 from rsqp.report.result import Result
+from rsqp.sensitivities import sensitivity
 from rsqp.solver import Solver
 from rsqp.state import Info, State
 
@@ -52,6 +53,7 @@ __all__ = [
     "recoveries",
     "scaling",
     "scipy_method",
+    "sensitivity",
     "solve",
     "step",
     "stopping",

@@ -1,0 +1,182 @@
+"""How the KKT conditions change with each parameter, while the multipliers stay as they are.
+
+A variable at a bound moves with that bound, so that no function is called outside the bounds. The
+other variables stay where they are.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import attrs
+import numpy as np
+
+from rsqp.kernels.arrays import EPSILON, Mask, Matrix, Vector
+from rsqp.kernels.matrices import all_finite
+from rsqp.problem import Problem
+from rsqp.sensitivities.functions import Functions, UndefinedError
+from rsqp.sensitivities.slopes import Search, Slope, find_slope, shortest_step
+from rsqp.sensitivities.solution import Solution
+
+# The first step as a share of the parameter, and the relative error that suffices, for gradients
+# given and estimated.
+_GIVEN, _ESTIMATED = (2.0**-13, 1e-9), (2.0**-10, 1e-7)
+_LONGEST = 2.0**50  # times the parameter, or 1: one that has changed nothing by then is not used
+
+
+@attrs.frozen(eq=False)
+class Rates:
+    """Scaled derivatives, with a column for each parameter.
+
+    Attributes:
+        conditions: Of the Lagrangian's gradient, and then of the active rows less their limits.
+        path: Of the variables that move with their bounds.
+        parting: Of the distance between a lower and an upper limit that are equal now.
+        objective: Of the Lagrangian.
+        errors, objective_errors: Those of ``conditions`` and of ``objective``.
+        scales, objective_scales: How fast each parameter changes the conditions, and either them
+            or the Lagrangian. An error is small if it is small beside these.
+    """
+
+    conditions: Matrix
+    path: Matrix
+    parting: Matrix
+    objective: Vector
+    errors: Matrix
+    objective_errors: Vector
+    scales: Vector
+    objective_scales: Vector
+
+
+def find_rates(
+    problem_of: Callable[[Vector], Problem],
+    parameters: Vector,
+    solution: Solution,
+    multipliers: Vector,
+) -> Rates:
+    conditions, count = _Conditions(solution, multipliers), len(parameters)
+    size, total = len(solution.local.x), len(solution.sides)
+    tall = (total, count)
+    rates = Rates(
+        conditions=np.zeros(tall, order="F"),
+        path=np.zeros((size, count), order="F"),
+        parting=np.zeros(tall, order="F"),
+        objective=np.zeros(count),
+        errors=np.zeros(tall, order="F"),
+        objective_errors=np.zeros(count),
+        scales=np.zeros(count),
+        objective_scales=np.zeros(count),
+    )
+    for j in range(count):
+        slope, objective = _slopes(problem_of, parameters, j, conditions)
+        parts = conditions.split(slope.value)
+        rates.conditions[:, j], rates.path[:, j], rates.parting[:, j] = parts
+        own, path, _ = conditions.split(slope.error)
+        rates.errors[:, j], rates.scales[j] = own, slope.scale
+        rates.errors[:size, j] += path  # held variables are not in the system, so the slot is free
+        rates.objective[j], rates.objective_errors[j] = objective.value[0], objective.error[0]
+        rates.objective_scales[j] = objective.scale
+    return rates
+
+
+def _slopes(
+    problem_of: Callable[[Vector], Problem], parameters: Vector, j: int, conditions: "_Conditions"
+) -> tuple[Slope, Slope]:
+    """Those of the conditions and of the Lagrangian, which may need different steps."""
+    value, faults = float(parameters[j]), []
+
+    @cache
+    def curve(t: float) -> Vector | None:
+        moved = parameters.copy()
+        moved[j] += t
+        try:
+            return conditions.change(problem_of(moved))
+        except Exception as error:  # it may refuse a parameter of our choosing in any way
+            faults.append(error)
+            return None
+
+    first, target = _ESTIMATED if conditions.estimated else _GIVEN
+    search = Search(
+        first=first * (abs(value) or 1.0),
+        shortest=shortest_step(value),
+        longest=_LONGEST * max(abs(value), 1.0),
+        noise=conditions.noise,
+        target=target,
+        judged=slice(1, conditions.judged),
+    )
+    if (slope := find_slope(curve, search)) is not None:
+        search = attrs.evolve(search, first=slope.step, floor=slope.scale, judged=slice(1))
+        if (objective := find_slope(curve, search)) is not None:
+            return slope, objective
+    raise ValueError(
+        f"problem_of fails on both sides of parameters[{j}] = {value:g}, so there is no "
+        f"derivative. It must give the same variables and rows nearby. The cause: {faults[0]}"
+    ) from faults[0]
+
+
+class _Conditions:
+    """All that a parameter can change at the solution, as one scaled vector.
+
+    The Lagrangian comes first, and the entries up to ``judged`` make the `Rates`. The rest belong
+    to limits that play no part, and only show how far a parameter must move to matter.
+    """
+
+    def __init__(self, solution: Solution, multipliers: Vector) -> None:
+        self._solution, self._multipliers = solution, multipliers
+        local, sides = solution.local, solution.sides
+        size, functions = len(local.x), local.functions
+        self._follows, self._equal = sides[:size] != 0, functions.lower == functions.upper
+        self._counted: Mask = np.append(~solution.face.held[:size], sides[size:] != 0)
+        self._idle = [
+            np.flatnonzero(np.isfinite(room) & (sides != side) & ~self._equal)
+            for room, side in ((local.below, -1), (local.above, 1))
+        ]
+        self._units, self.estimated = local.units.limits, bool(functions.missing.any())
+        self._gradient = local.lagrangian_gradient(functions, local.x, multipliers)
+        self._limits = self._on_sides(functions)
+
+        gaps = local.gap_noise + EPSILON * np.abs(self._limits) / self._units
+        own = np.append(local.gradient_noise(multipliers), gaps[size:])[self._counted]
+        lagrangian = local.noise[0] + np.linalg.norm(multipliers * gaps[size:])
+        parts = [np.array([lagrangian]), own, gaps[:size][self._follows], gaps[self._equal]]
+        self.noise = np.concatenate(parts) + EPSILON
+        self.judged = len(self.noise)
+
+    def _on_sides(self, functions: Functions) -> Vector:
+        sides = self._solution.sides
+        return np.where(sides > 0, functions.upper, np.where(sides < 0, functions.lower, 0.0))
+
+    def change(self, problem: Problem) -> Vector:
+        """From the solution's own problem to this one."""
+        local, units, size = self._solution.local, self._units, len(self._follows)
+        functions, old = Functions(problem, self._solution.run), local.functions
+        limits = self._on_sides(functions)
+        shifts = limits - self._limits
+        x = np.where(local.x == self._limits[:size], limits[:size], local.x + shifts[:size])
+        x = np.where(self._follows, x, local.x)
+        values = functions.values(x) - local.values
+        moves = np.append(x - local.x, values[1:])
+        gaps = (moves - shifts) / units
+        gradient = local.lagrangian_gradient(functions, x, self._multipliers) - self._gradient
+        parts = [
+            values[:1] / local.units.objective + self._multipliers @ gaps[size:],
+            np.append(gradient, gaps[size:])[self._counted],
+            (shifts / units)[:size][self._follows],
+            ((functions.upper - functions.lower) / units)[self._equal],
+        ]
+        if not all_finite(judged := np.concatenate(parts)):
+            raise UndefinedError("a limit that was active is no longer finite")
+        held = ~self._counted[:size]
+        rest = [gradient[held] / (1 + np.abs(self._gradient[held]))]
+        sides = (functions.lower, old.lower, local.below), (functions.upper, old.upper, local.above)
+        for k, (new, before, room) in zip(self._idle, sides, strict=True):
+            rest.append((new[k] - before[k] - moves[k]) / (units[k] * (1 + np.abs(room[k]))))
+        return np.append(judged, np.nan_to_num(np.concatenate(rest), posinf=0.0, neginf=0.0))
+
+    def split(self, judged: Vector) -> tuple[Vector, Vector, Vector]:
+        """The conditions, the path and the parting, each with an entry for every place."""
+        masks = self._counted, self._follows, self._equal
+        ends = np.cumsum([np.count_nonzero(mask) for mask in masks])
+        first, second, third = wholes = [np.zeros(len(mask)) for mask in masks]
+        for whole, mask, part in zip(wholes, masks, np.split(judged, ends[:-1]), strict=True):
+            whole[mask] = part
+        return first, second, third

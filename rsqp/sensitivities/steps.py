@@ -1,0 +1,70 @@
+"""The steps for the first derivatives that a problem does not give."""
+
+import attrs
+import numpy as np
+
+from rsqp.kernels.arrays import Vector, largest
+from rsqp.kernels.matrices import row_sizes
+from rsqp.sensitivities.functions import Functions, or_none
+from rsqp.sensitivities.run import Run
+from rsqp.sensitivities.slopes import Search, find_slope, power_of_two, shortest_step
+
+_FIRST, _LONGEST = 2.0**-10, 2.0**20  # in lengths
+# These derivatives are differenced again, which magnifies their noise but not their truncation.
+_MAGNIFIED = 300.0
+_TARGET = 1e-8
+
+
+@attrs.frozen(eq=False)
+class Steps:
+    """How to difference the functions, and how well that works.
+
+    Attributes:
+        steps: One a variable.
+        noise: That of the objective and then of each row.
+        truncation: The relative error that the steps leave, apart from noise.
+    """
+
+    steps: Vector
+    noise: Vector
+    truncation: float
+
+
+def choose_steps(functions: Functions, run: Run, x: Vector, values: Vector) -> Steps:
+    """Steps that suit the solution, where the run's lengths may no longer hold."""
+    steps, noise, truncation = _FIRST * run.lengths, run.noise.copy(), 0.0
+    if not (missing := functions.missing).any():
+        return Steps(steps, noise, truncation)
+    rows = values[1:]
+    gaps = np.minimum(rows - functions.lower[len(x) :], functions.upper[len(x) :] - rows)
+    sizes = np.append(run.sizes[0], np.maximum(row_sizes(run.jacobian, run.lengths), gaps))
+    weights = np.where(sizes > 0, 1 / sizes, 1 / run.sizes)[missing]
+    inwards = functions.inwards(x) * run.lengths
+    for members in functions.together():
+        if not (direction := inwards * members).any():
+            continue
+
+        def curve(t: float, direction: Vector = direction) -> Vector:
+            return np.asarray((functions.values(x + t * direction) - values)[missing] * weights)
+
+        search = Search(
+            first=_FIRST,
+            shortest=shortest_step(largest(x * members / run.lengths)),
+            longest=_LONGEST,
+            noise=_MAGNIFIED * run.noise[missing] * weights,
+            target=_TARGET,
+            length=1.0,
+        )
+        if (slope := find_slope(or_none(curve), search)) is None:
+            continue  # the stencil then fails too, and the caller says so
+        found = np.where(slope.noise > search.noise, slope.noise / weights, 0.0)
+        noise[missing] = np.maximum(noise[missing], found)
+        cubic = max(slope.cubic - largest(slope.noise), 0.0)
+        share = 1.0
+        if cubic:
+            affordable = max(_MAGNIFIED * largest(noise[missing] * weights) / cubic, 0.0) ** (1 / 3)
+            harmless = (_TARGET * slope.scale * slope.step / cubic) ** (1 / 2)
+            share = power_of_two(min(max(affordable, harmless), 1.0))
+            truncation = max(truncation, cubic * share**2 / (slope.step * slope.scale))
+        steps[members] = max(share * slope.step, search.shortest) * run.lengths[members]
+    return Steps(steps, noise, truncation)
