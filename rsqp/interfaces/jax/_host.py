@@ -1,0 +1,174 @@
+"""The solve itself, which runs in Python on concrete numbers, always in double precision."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import attrs
+import jax
+import jax.experimental
+import numpy as np
+from jaxlib import xla_client
+
+from rsqp.driver import solve
+from rsqp.interfaces.jax._statement import Traced
+from rsqp.kernels.arrays import Vector, generic_vector, largest
+from rsqp.problem import Problem
+from rsqp.report.result import Result
+from rsqp.sensitivities.basis import independent_sides, obstacles
+from rsqp.sensitivities.run import read_run
+from rsqp.sensitivities.solution import polish
+from rsqp.solver import Solver
+
+# The switch left jax.experimental in a later release than the oldest that is supported.
+in_doubles: Any = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
+
+
+@cache
+def _own_device() -> Any:
+    """A CPU with its own threads, on which the user's functions run.
+
+    Solves that run side by side can occupy all the threads of JAX's own CPU device. Functions that
+    they called there would then wait for ever.
+    """
+    client: Any = xla_client.make_cpu_client(asynchronous=False)
+    return client.local_devices()[0]
+
+
+@attrs.frozen
+class Options:
+    """The arguments of `argmin` that say how to solve."""
+
+    solver: Solver
+    max_iterations: int
+    raises: bool
+
+
+class Host:
+    """Solves one traced statement.
+
+    Its answer has four rows, each with an entry for every variable and then every row: x and the
+    multipliers; the sides of the limits to hold; and the units of the unknowns and of the KKT
+    conditions. The units are NaN if there is no derivative.
+    """
+
+    def __init__(self, traced: Traced, options: Options) -> None:
+        self._options, shapes = options, traced.shapes
+        self._split = 1 + shapes.inequalities.size
+        self._rows = shapes.inequalities.size + shapes.equalities.size
+        self.shape = (4, shapes.start.size + self._rows)
+
+        def values(x: Any, arrays: Sequence[Any]) -> Any:
+            return traced(x, arrays).values
+
+        def lagrangian(x: Any, multipliers: Any, arrays: Sequence[Any]) -> Any:
+            found = values(x, arrays)
+            return found[0] + multipliers @ found[1:]
+
+        mode = jax.jacfwd if self._rows > shapes.start.size else jax.jacrev
+        self._values, self._slopes = jax.jit(values), jax.jit(mode(values))
+        self._hessian = jax.jit(jax.hessian(lagrangian))
+        self._limits = jax.jit(lambda arrays: traced(np.zeros(shapes.start.size), arrays)[-3:])
+
+    def __call__(self, arrays: list[Any], moving: tuple[bool, ...]) -> Any:
+        """``moving`` marks the arrays in which a derivative is wanted."""
+        with in_doubles(True), jax.default_device(_own_device()):
+            try:
+                return self._answer(arrays, moving)
+            except _NoAnswerError as failure:
+                if self._options.raises:
+                    raise RuntimeError(failure.message) from None
+                return np.full(self.shape, np.nan) if failure.answer is None else failure.answer
+
+    def _answer(self, arrays: list[Any], moving: tuple[bool, ...]) -> Any:
+        problem, result = self._solved(arrays)
+        answer = np.full(self.shape, np.nan)
+        answer[0] = np.append(result.x, result.multipliers)
+        with np.errstate(all="ignore"):
+            try:
+                solution = polish(problem, read_run(problem, result))
+            except ValueError as error:
+                causes = [str(error)]
+            else:
+                units = solution.local.units
+                answer[0] = np.append(solution.local.x, solution.multipliers / units.rows)
+                answer[0, len(result.x) :] *= units.objective
+                causes = obstacles(self._along(arrays, moving), solution) if any(moving) else []
+        if not any(moving):
+            return answer
+        if causes:
+            raise _NoAnswerError(" ".join(["argmin has no derivative here.", *causes]), answer)
+        answer[1] = sides = independent_sides(solution)
+        answer[2] = np.append(units.variables, units.objective / units.rows)
+        size = len(result.x)
+        held = np.append(sides[:size] != 0, sides[size:] == 0)
+        answer[3] = np.where(held, answer[2], units.objective / answer[2])
+        return answer
+
+    def _solved(self, arrays: list[Any]) -> tuple[Problem, Result]:
+        options = self._options
+        try:
+            problem, start = self._problem(arrays)
+            result = solve(problem, options.solver, start, max_iterations=options.max_iterations)
+        except ValueError as error:  # this p makes the bounds cross, or a function NaN at x0
+            if options.raises:
+                raise
+            raise _NoAnswerError(str(error)) from None
+        if not result.success:
+            raise _NoAnswerError(f"argmin's run ended as {result.outcome}: {result.message}")
+        return problem, result
+
+    def _problem(self, arrays: list[Any]) -> tuple[Problem, Vector]:
+        arrays = jax.device_put(arrays, _own_device())
+        start, lower, upper = map(np.asarray, self._limits(arrays))
+        values, slopes = (_remembering(each, arrays) for each in (self._values, self._slopes))
+        blocks: dict[str, Any] = {}
+        for name, derivative, rows in (
+            ("inequalities", "inequality_jacobian", slice(1, self._split)),
+            ("equalities", "equality_jacobian", slice(self._split, 1 + self._rows)),
+        ):
+            if rows.start < rows.stop:
+                blocks[name] = lambda x, rows=rows: values(x)[rows]
+                blocks[derivative] = lambda x, rows=rows: slopes(x)[rows]
+        problem = Problem(
+            lambda x: values(x)[0],
+            lambda x: slopes(x)[0],
+            lower=lower,
+            upper=upper,
+            lagrangian_hessian=lambda x, rows: np.asarray(self._hessian(x, rows, arrays)),
+            **blocks,
+        )
+        return problem, start
+
+    def _along(self, arrays: list[Any], moving: tuple[bool, ...]) -> Callable[[Vector], Problem]:
+        """The problem along one generic line, which meets any kink that some parameter meets."""
+
+        def moved(k: int, t: float) -> Any:
+            entries = np.ravel(arrays[k]).astype(float)
+            sizes = np.where(entries, np.abs(entries), largest(entries) or 1.0)
+            line = entries + t * sizes * generic_vector(len(entries), k)
+            return line.reshape(np.shape(arrays[k])).astype(arrays[k].dtype)
+
+        return lambda t: self._problem(
+            [moved(k, t[0]) if moving[k] else each for k, each in enumerate(arrays)]
+        )[0]
+
+
+class _NoAnswerError(Exception):
+    """There is no solution, or there is an ``answer`` without a derivative."""
+
+    def __init__(self, message: str, answer: Any = None) -> None:
+        self.message, self.answer = message, answer
+
+
+def _remembering(function: Callable[..., Any], arrays: list[Any]) -> Callable[[Vector], Any]:
+    """One call of the compiled function serves the objective and both kinds of row."""
+    last: dict[bytes, Any] = {}
+
+    def at(x: Vector) -> Any:
+        if (key := x.tobytes()) not in last:
+            last.clear()
+            last[key] = np.asarray(function(x, arrays))
+        return last[key]
+
+    return at
