@@ -12,6 +12,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 # What each example sets out to show, as a pattern for its output.
 SHOWN = {
     "design": r"sway[^\n]*met\n +mass[^\n]*missed.*sway[^\n]*missed\n +mass[^\n]*met",
+    "learning": r"Learnt \[0.6 1.5 1.2\], and she expected \[0.6 1.5 1.2\]",
     "pictures": r"(from [^\n]*: optimal at [^\n]*\n){3}",
     "portfolio": r"optimal: return 5.06%, volatility 8.00%",
     "predictive_control": r"ends 0.0[01]\d rad from upright",
