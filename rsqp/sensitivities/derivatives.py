@@ -95,7 +95,7 @@ class Derivatives:
             move = np.append(flat / largest(flat), np.zeros(len(solution.multipliers)))
             kinked, moved = self._objective_moves(move) > self._allowed(move), support(flat)
         self._give_up(self._all, kinked)
-        if drift is not None or solution.weak.any():  # then even the bounds' hold is in doubt
+        if drift is not None:  # then even the bounds' hold is in doubt
             self.x[self._can_leave()] = np.nan
         self.diagnoses.append(diagnosis.flat(solution, moved, self._all))
         self._check_dependence(curvature=False)
