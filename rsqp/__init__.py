@@ -12,14 +12,17 @@ from rsqp import (
     stopping,
     subproblems,
 )
+from rsqp.core.check import check_derivatives
 from rsqp.core.init import init
 from rsqp.core.step import step
 from rsqp.driver import iterate, solve
-from rsqp.evaluation.derivative_check import WrongDerivative, check_derivatives
+from rsqp.evaluation.derivative_check import WrongDerivative
 from rsqp.evaluation.differences import Differences
 from rsqp.interfaces.scipy.minimize import minimize, scipy_method
+from rsqp.interfaces.scipy.replacing import replacing_slsqp
 from rsqp.outcome import Outcome
 from rsqp.problem import Constraint, Problem
+from rsqp.report.accuracy import Accuracy
 from rsqp.report.conflict import Conflict, Limit
 from rsqp.report.result import Result
 from rsqp.sensitivities import sensitivity
@@ -29,6 +32,7 @@ from rsqp.state import Info, State
 __version__ = "0.2.0"
 
 __all__ = [
+    "Accuracy",
     "Conflict",
     "Constraint",
     "Differences",
@@ -51,6 +55,7 @@ __all__ = [
     "presets",
     "radius",
     "recoveries",
+    "replacing_slsqp",
     "scaling",
     "scipy_method",
     "sensitivity",

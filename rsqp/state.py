@@ -4,10 +4,12 @@ from typing import Any
 
 import attrs
 
+from rsqp.evaluation.derivative_check import WrongDerivative
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.noise import Noise, Roughness
 from rsqp.evaluation.oracle import Counts, Derivatives, Point
-from rsqp.kernels.arrays import Vector
+from rsqp.kernels.arrays import Mask, Vector
 from rsqp.linesearch import Line, Stride
 from rsqp.model import Curvature, Linearisation, Multipliers, Penalty, Radii
 from rsqp.outcome import Outcome
@@ -16,15 +18,35 @@ from rsqp.subproblems import Direction, Request
 
 
 @attrs.frozen(eq=False)
-class Frame:
-    """What changes only at a restart.
+class Findings:
+    """What closer looks at the functions have shown, and where each was last taken.
 
     Attributes:
-        sizes: Those at the last restart; ``first_sizes`` are those at the start.
-        row_units: What the feasibility tolerance is relative to, for each row.
+        roughness: Noise beyond rounding.
+        curvature: The objective's along each variable, or None while the lengths are guesses.
+        slope_error: The relative error of the user's derivatives, if it is small enough to pass.
+        wrong: The entries of the user's derivatives that are too wrong to pass.
+        looks: The kind of each look, and the point at which it was taken.
+    """
+
+    roughness: Roughness | None = None
+    curvature: Vector | None = None
+    slope_error: float = 0.0
+    wrong: tuple[WrongDerivative, ...] = ()
+    looks: tuple[tuple[str, Point], ...] = ()
+
+
+@attrs.frozen(eq=False)
+class Frame:
+    """What changes only at a restart, or after a closer look.
+
+    Attributes:
+        sizes: Those at the last restart; ``first_sizes`` and ``first_noise`` are those at the start.
+        estimated: Whether the gradient of the objective, and of each row, is a finite difference;
+            None if none is.
         user_rows: Whether all rows share one scale, so that phi is the user's own violation.
-        origin: Where the run began.
-        policy: The kind of Hessian policy, whose memory a warm start hands to no other.
+        parts: The solver that the state was built for, so that a swapped part is noticed.
+        origin: Where the run began. ``anchor`` is where the sizes were taken.
         restarts: The reason, the iteration and the point of each restart so far.
         fallback: A finished state to return to, unless the restart from it does better.
     """
@@ -34,10 +56,13 @@ class Frame:
     scaling: Scaling
     sizes: Sizes
     first_sizes: Sizes
-    row_units: Vector
+    first_noise: Noise
+    findings: Findings
+    estimated: Mask | None
     user_rows: bool
-    policy: str
-    origin: Vector
+    parts: Any
+    origin: Point
+    anchor: Point
     restarts: tuple[tuple[str, int, Point], ...] = ()
     fallback: "State | None" = None
 
@@ -47,16 +72,19 @@ class Trail:
     """The recent past, since the last restart.
 
     Attributes:
+        curvature: A lower bound on the Lagrangian's second derivative along each variable, in the
+            user's units, from the recent steps. It is 0 where they show none.
         steps: The last scaled steps, oldest first.
         merits: The scaled f and phi at the points where they began.
-        idle: How many steps in a row changed P only by rounding, or were cut though tiny.
-        curvature: The Lagrangian's along the last sizeable scaled step, in the units of f.
+        places: The values and derivatives at the last few of those points.
+        idle: How many steps in a row changed P only by its noise, or were cut though tiny.
     """
 
+    curvature: Vector
     steps: tuple[Vector, ...] = ()
     merits: tuple[tuple[float, float], ...] = ()
+    places: tuple[tuple[Point, Derivatives], ...] = ()
     idle: int = 0
-    curvature: float = 0.0
 
 
 @attrs.frozen(eq=False)
@@ -69,6 +97,8 @@ class State:
     Attributes:
         violation: phi.
         outcome: None while the run goes on.
+        noise: The change below which the values of the objective and of each row mean nothing.
+        residuals: Those on which the outcome was given.
     """
 
     point: Point
@@ -85,6 +115,8 @@ class State:
     iteration: int
     counts: Counts
     outcome: Outcome | None = None
+    noise: Noise = attrs.field(default=None, repr=False)
+    residuals: Any = attrs.field(default=None, repr=False)
 
     @property
     def x(self) -> Vector:
@@ -93,12 +125,6 @@ class State:
     @property
     def objective(self) -> float:
         return self.point.objective
-
-    def _with_hessian(self, hessian: Curvature, counts: Counts) -> "State":
-        """As ``attrs.evolve`` would give it, in a third of the time."""
-        here = self.point, self.derivatives, self.model, self.violation, self.multipliers
-        past = self.frame, self.trail, self.memory, self.iteration
-        return State(*here, self.penalty, self.radii, hessian, *past, counts, self.outcome)
 
 
 @attrs.frozen(eq=False)

@@ -252,9 +252,8 @@ def test_bounds_are_hard(exact, seed):
 def test_a_far_linear_limit_is_never_called_infeasible(total, upper):
     far = LinearConstraint([1, 1], total, total + upper)
     result = rsqp.minimize(lambda x: x @ x, [0, 0], jac=lambda x: 2 * x, constraints=far)
-    if total < 1e15:
-        assert_allclose(result.x, total / 2, rtol=1e-6)
-    assert result.outcome == ("optimal" if total < 1e15 else "stalled")
+    assert_allclose(result.x, total / 2, rtol=1e-6)
+    assert result.outcome == "optimal"
 
 
 def test_a_cusp_between_a_row_and_a_bound_is_no_kkt_point():

@@ -6,18 +6,22 @@ import attrs
 import numpy as np
 
 from rsqp._validation import real_array
+from rsqp.core.answers import expected
 from rsqp.core.merit import violation_at
-from rsqp.core.site import site_of
+from rsqp.core.parts import Parts
+from rsqp.core.site import with_new_hessian
 from rsqp.evaluation.caller import quietly
-from rsqp.evaluation.first import evaluate_start
-from rsqp.evaluation.oracle import Derivatives, Oracle, Point, has_hessians
+from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.kernels.arrays import Vector, read_only
-from rsqp.model import Curvature, Multipliers, Penalty
+from rsqp.model import Curvature, Multipliers, Penalty, Radii
 from rsqp.problem import Problem
 from rsqp.report.result import Result
-from rsqp.scaling.rules import Scaling, Sizes, linearise, measure
+from rsqp.scaling import Scaling
+from rsqp.scaling.rules import linearise
+from rsqp.scaling.survey import Survey, noise_of, survey_start
 from rsqp.solver import Solver
-from rsqp.state import Frame, State, Trail
+from rsqp.state import Findings, Frame, State, Trail
 
 
 @quietly
@@ -29,131 +33,157 @@ def init(
     warm_start: Result | State | None = None,
     multipliers: Any = None,
 ) -> State:
-    """The state at ``x0``, which is first moved into the bounds.
+    """The first state of a run.
 
     Args:
+        problem: What is to be solved.
+        solver: The parts of the method.
+        x0: The start. It is moved into the bounds, and off them if a function is not finite there.
         warm_start: An earlier result for a problem of the same size. Its multipliers, active set,
-            Hessian approximation and scaling carry over.
+            Hessian approximation, lengths and scaling carry over. If it came from another solver,
+            whatever depends on a part that differs is built afresh.
         multipliers: An estimate of the rows' multipliers.
     """
-    for name, value, kind in (("problem", problem, Problem), ("solver", solver, Solver)):
-        if not isinstance(value, kind):
-            raise TypeError(f"{name} must be an rsqp.{kind.__name__}, not {value!r:.80}")
+    check_arguments(problem, solver)
     old = warm_start.state if isinstance(warm_start, Result) else warm_start
     if not (old is None or isinstance(old, State)):
         raise TypeError(f"warm_start must be a result of rsqp, not {warm_start!r:.80}")
-    oracle, point, derivatives = evaluate_start(problem, x0, solver.differences, solver.sparse)
-    for name, size in (("violation_norm", len(point.rows)), ("step_norm", len(point.x))):
-        _check_norm(getattr(solver, name), name, size)
+    earlier = None if old is None else survey_of(old)
+    oracle, survey = survey_start(problem, x0, solver.differences, solver.sparse, earlier)
+    check_norms(solver, oracle.layout)
+    frame = first_frame(oracle, solver, survey)
     if old is not None:
-        return _warm(oracle, solver, point, derivatives, old)
-    frame = frame_at(oracle, solver, point, derivatives)
+        return _warm(oracle, solver, frame, survey, old)
     rows = None
     if multipliers is not None:
         rows = real_array(multipliers, "multipliers").ravel()
-        if len(rows) != len(point.rows) or not np.isfinite(rows).all():
-            raise ValueError(f"multipliers must be {len(point.rows)} finite numbers, one a row")
-        limits = np.where(rows > 0, frame.layout.row_upper, frame.layout.row_lower)
-        rows = rows * np.isfinite(limits) * frame.scaling.objective / frame.scaling.rows
-    return with_new_hessian(
-        oracle, solver, state_at(oracle, solver, frame, point, derivatives, rows)
+        if len(rows) != (count := len(survey.point.rows)) or not np.isfinite(rows).all():
+            raise ValueError(f"multipliers must be {count} finite numbers, one a row")
+        rows = _allowed(rows, frame.layout.row_lower, frame.layout.row_upper)
+        rows = rows * frame.scaling.objective / frame.scaling.rows
+    return with_new_hessian(oracle, solver, state_at(oracle, solver, frame, survey, rows))
+
+
+def check_arguments(problem: Problem, solver: Solver) -> None:
+    for name, value, kind in (("problem", problem, Problem), ("solver", solver, Solver)):
+        if not isinstance(value, kind):
+            raise TypeError(f"{name} must be an rsqp.{kind.__name__}, not {value!r:.80}")
+
+
+def check_norms(solver: Solver, layout: Layout) -> None:
+    """Refuse a norm that is made for another size."""
+    for name, size in (("violation_norm", len(layout.linear)), ("step_norm", len(layout.lower))):
+        norm = getattr(solver, name)
+        if size and type(norm).__module__ != "rsqp.norms.lp":  # those take any size
+            try:
+                norm.epigraph(size)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+
+
+def survey_of(state: State) -> Survey:
+    """What a state knows of the functions around it."""
+    found = state.frame.findings
+    return Survey(
+        state.point, state.derivatives, state.frame.sizes, found.roughness, found.curvature
     )
 
 
-def frame_at(
-    oracle: Oracle,
-    solver: Solver,
-    point: Point,
-    derivatives: Derivatives,
-    first: Sizes | None = None,
-    user_rows: bool = False,
-) -> Frame:
-    """The sizes and the scaling that suit a point."""
-    layout = oracle.layout
-    sizes = measure(layout, point, derivatives)
-    scaling = solver.scaling(sizes)
-    if user_rows and len(scaling.rows):
-        factor = scaling.rows[point.excess != 0].min(initial=scaling.rows.max())
-        scaling = attrs.evolve(scaling, rows=np.full(len(scaling.rows), factor))
-    first = first or sizes
-    limits = np.maximum(np.minimum(np.abs(layout.row_lower), np.abs(layout.row_upper)), 1.0)
-    units = read_only(np.minimum(np.maximum(first.rows, sizes.rows), limits))
-    policy, uniform = type(solver.hessian).__qualname__, _is_uniform(scaling)
-    return Frame(layout, oracle.differences, scaling, sizes, first, units, uniform, policy, point.x)
+def first_frame(oracle: Oracle, solver: Solver, survey: Survey) -> Frame:
+    differenced = needs_differences(oracle.problem) and oracle.differences.scheme != "complex"
+    scaling, point = scaling_for(solver, survey), survey.point
+    looks = () if survey.curvature is None else (("lengths", point),)
+    return Frame(
+        oracle.layout,
+        oracle.differences,
+        scaling,
+        survey.sizes,
+        survey.sizes,
+        noise_of(oracle, survey.roughness, point, survey.derivatives),
+        Findings(survey.roughness, survey.curvature, looks=looks),
+        read_only(~oracle.given) if differenced else None,
+        is_uniform(scaling),
+        Parts(solver),
+        point,
+        point,
+    )
+
+
+def scaling_for(solver: Solver, survey: Survey, user_rows: bool = False) -> Scaling:
+    """The solver's scaling. With ``user_rows``, all rows share one factor."""
+    scaling = expected(solver.scaling(survey.sizes), Scaling, "scaling", solver.scaling)
+    if not (user_rows and len(scaling.rows)):
+        return scaling
+    factor = scaling.rows[survey.point.excess != 0].min(initial=scaling.rows.max())
+    return attrs.evolve(scaling, rows=np.full(len(scaling.rows), factor))
+
+
+def is_uniform(scaling: Scaling) -> bool:
+    return not np.count_nonzero(scaling.rows != scaling.rows[:1])
 
 
 def state_at(
-    oracle: Oracle,
-    solver: Solver,
-    frame: Frame,
-    point: Point,
-    derivatives: Derivatives,
-    rows: Vector | None = None,
+    oracle: Oracle, solver: Solver, frame: Frame, survey: Survey, rows: Vector | None = None
 ) -> State:
     """A state with no past, and as yet no Hessian."""
+    point, derivatives = survey.point, survey.derivatives
     model = linearise(frame.layout, frame.scaling, point, derivatives)
     rows = np.zeros(len(point.rows)) if rows is None else rows
+    none = read_only(np.zeros(len(point.x)))
     return State(
         point,
         derivatives,
         model,
         violation_at(solver.violation_norm, frame, point),
-        Multipliers(read_only(rows), read_only(np.zeros(len(point.x)))),
+        Multipliers(read_only(rows), none),
         Penalty(solver.penalty.initial),
-        solver.radius.start(model),
+        expected(solver.radius.start(model), Radii, "radius.start", solver.radius),
         Curvature(None),
         frame,
-        Trail(),
+        Trail(none if survey.curvature is None else survey.curvature),
         None,
         0,
         oracle.counts,
+        noise=noise_of(oracle, frame.findings.roughness, point, derivatives),
     )
 
 
-def with_new_hessian(oracle: Oracle, solver: Solver, state: State) -> State:
-    hessian = solver.hessian.start(site_of(oracle, state))
-    if not isinstance(hessian, Curvature):
-        raise TypeError(f"hessian.start must return a Curvature, not {type(hessian).__name__}")
-    return state._with_hessian(hessian, oracle.counts)
-
-
-def _warm(
-    oracle: Oracle, solver: Solver, point: Point, derivatives: Derivatives, old: State
-) -> State:
-    if (shape := old.model.jacobian.shape) != derivatives.jacobian.shape:
-        raise ValueError(
-            f"warm_start is for {shape[1]} variables and {shape[0]} rows, "
-            f"but this problem has {len(point.x)} and {len(point.rows)}"
-        )
-    frame = frame_at(oracle, solver, point, derivatives, old.frame.first_sizes)
+def _warm(oracle: Oracle, solver: Solver, frame: Frame, survey: Survey, old: State) -> State:
+    frame = attrs.evolve(frame, first_sizes=old.frame.first_sizes)
+    swapped = set() if old.frame.parts.solver is solver else old.frame.parts.swapped(solver)
     if old.outcome == "infeasible":  # its multipliers and curvature belong to no solution
-        return with_new_hessian(oracle, solver, state_at(oracle, solver, frame, point, derivatives))
-    scaling, layout = old.frame.scaling, frame.layout
-    frame = attrs.evolve(
-        frame, scaling=scaling, sizes=old.frame.sizes, user_rows=_is_uniform(scaling)
-    )
-    rows, bounds = old.multipliers.rows, old.multipliers.bounds
-    rows = rows * np.isfinite(np.where(rows > 0, layout.row_upper, layout.row_lower))
-    bounds = bounds * np.isfinite(np.where(bounds > 0, layout.upper, layout.lower))
+        return with_new_hessian(oracle, solver, state_at(oracle, solver, frame, survey))
+    before, layout = old.frame.scaling, frame.layout
+    if "scaling" not in swapped:
+        frame = attrs.evolve(
+            frame, scaling=before, sizes=old.frame.sizes, user_rows=is_uniform(before)
+        )
+    carried = rescaled(old.multipliers, before, frame.scaling)
     state = attrs.evolve(
-        state_at(oracle, solver, frame, point, derivatives),
-        multipliers=Multipliers(read_only(rows), read_only(bounds)),
-        penalty=Penalty(old.penalty.value),
-        trail=Trail(curvature=old.trail.curvature),
+        state_at(oracle, solver, frame, survey),
+        multipliers=Multipliers(
+            read_only(_allowed(carried.rows, layout.row_lower, layout.row_upper)),
+            read_only(_allowed(carried.bounds, layout.lower, layout.upper)),
+        ),
+        trail=Trail(old.trail.curvature),
     )
-    same = old.frame.layout.sparse == layout.sparse and old.frame.policy == frame.policy
+    if not swapped & {"scaling", "penalty", "violation_norm"}:
+        state = attrs.evolve(state, penalty=Penalty(old.penalty.value))
+    same = old.frame.layout.sparse == layout.sparse and not swapped & {"scaling", "hessian"}
     if not same or has_hessians(oracle.problem) or old.counts.hessians:
         return with_new_hessian(oracle, solver, state)
     return attrs.evolve(state, hessian=old.hessian)
 
 
-def _is_uniform(scaling: Scaling) -> bool:
-    return not np.count_nonzero(scaling.rows != scaling.rows[:1])
+def rescaled(multipliers: Multipliers, old: Scaling, new: Scaling) -> Multipliers:
+    """Multipliers in the ``old`` scaling, as they are in the ``new``."""
+    factor = new.objective / old.objective
+    return Multipliers(
+        read_only(multipliers.rows * factor * (old.rows / new.rows)),
+        read_only(multipliers.bounds * factor * (new.variables / old.variables)),
+    )
 
 
-def _check_norm(norm: Any, name: str, size: int) -> None:
-    if size and type(norm).__module__ != "rsqp.norms.lp":  # those take any size
-        try:
-            norm.epigraph(size)
-        except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
+def _allowed(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The multipliers, less those whose limit is infinite."""
+    return np.asarray(multipliers * np.isfinite(np.where(multipliers > 0, upper, lower)))

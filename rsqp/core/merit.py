@@ -6,8 +6,9 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from rsqp.core.answers import expected_or_none
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
-from rsqp.kernels.arrays import Vector, clip, largest
+from rsqp.kernels.arrays import EPSILON, Vector, clip, largest
 from rsqp.linesearch import Line, Stride
 from rsqp.norms import Norm
 from rsqp.norms.projection import distance
@@ -18,6 +19,11 @@ from rsqp.subproblems import Direction, Request
 from rsqp.subproblems.correction import correct
 
 _SHORT_OF = 0.99  # of the way to a point that has values but no derivatives
+_SHORTEST = 1e-14  # of a direction; a shorter step is never worth trying
+_NEAR_ZERO = 1e-10  # lengths; a variable at zero could otherwise change by any amount
+_OF_A_STEP = 0.1  # a difference says nothing of moves much shorter than its own step
+_ROUNDINGS = 10.0  # that add up in a value, beyond those of its terms
+_CREEP = 1e-14  # lengths from a bound
 
 
 @attrs.frozen(eq=False)
@@ -60,34 +66,53 @@ class Path:
     def line(self, objective_slope: float) -> Line:
         state, direction, penalty = self._state, self._direction, self._penalty
         objective, violation = state.point.objective * self._scaling.objective, state.violation
-        start, precision = objective + penalty * violation, state.frame.differences.precision
-        change = largest(direction.step)
-        if change < 1e-6:  # it may still be large beside a small variable
-            change = largest(direction.step * self._scaling.variables / (np.abs(state.x) + 1e-10))
+        start = objective + penalty * violation
         # While the linearised rows conflict, steps that raise P would only undo slow progress.
         earlier = state.trail.merits if direction.residual is None else ()
         if state.model.sparse:  # no ball holds its steps, which a longer memory would let wander
             earlier = earlier[-1:]
-        # Once a row is missed at all, its rounding error enters phi.
-        rounded = violation + min(1.0, 1e10 * violation)
         return Line(
             self._merit,
             start,
             objective_slope + penalty * direction.violation_change,
             start,
-            max(2e-16 / change, 1e-14) if change else math.inf,
+            self._shortest(),
             self._longest,
-            10 * precision * (abs(objective) + penalty * rounded),
+            self._noise(),
             direction.curvature,
             tuple([f + penalty * phi for f, phi in earlier]),
             self._corrected,
             self._arc,
         )
 
+    def _shortest(self) -> float:
+        """The length below which x does not change, or changes by less than a difference's step."""
+        state, moves = self._state, self._direction.step * self._scaling.variables
+        lengths = np.minimum(
+            state.frame.sizes.variables, np.abs(state.x) + _NEAR_ZERO * state.frame.sizes.variables
+        )
+        if not (change := largest(moves / np.maximum(np.abs(state.x), lengths))):
+            return math.inf
+        shortest = max(EPSILON / change, _SHORTEST)
+        if state.frame.estimated is not None and not state.violation:
+            shortest = max(
+                shortest, min(_OF_A_STEP / largest(moves / self._oracle.steps(state.x)), _OF_A_STEP)
+            )
+        return shortest
+
+    def _noise(self) -> float:
+        """That of P. A row's noise enters phi once the row is missed at all."""
+        state, scaling = self._state, self._scaling
+        noise = state.noise.objective * scaling.objective
+        if state.violation:
+            rows = largest(state.noise.rows * scaling.rows * (state.point.excess != 0))
+            noise += self._penalty * (EPSILON * state.violation + min(rows, state.violation))
+        return (_ROUNDINGS if state.frame.findings.roughness is None else 1.0) * noise
+
     def search(self, line: Line) -> Landing | None:
         """Step 4. A point without finite derivatives counts as one without finite values."""
         state, search = self._state, self._solver.line_search
-        while (stride := search(line)) is not None:
+        while (stride := expected_or_none(search(line), Stride, "line_search", search)) is not None:
             if stride.length == 0:
                 return Landing(stride, state.point, state.derivatives, state.violation, line.start)
             if landing := self._land(stride):
@@ -126,7 +151,7 @@ class Path:
         x = clip(x, frame.layout.lower, frame.layout.upper)
         if abs(key) < 1:  # and a shorter one must not, nor creep up to it until x underflows
             lands = (x == frame.layout.lower) | (x == frame.layout.upper)
-            creeps = np.where(step < 0, -model.step_lower, model.step_upper) < 1e-14
+            creeps = np.where(step < 0, -model.step_lower, model.step_upper) < _CREEP
             np.copyto(x, self._state.x, where=lands | creeps)
         point = self._oracle.point(x)
         if point is None:

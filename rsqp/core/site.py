@@ -3,23 +3,45 @@
 from functools import partial
 from typing import Any
 
+import attrs
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from rsqp.core.answers import expected_curvature
 from rsqp.evaluation.differences import Map
 from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.hessians import Site
 from rsqp.kernels.arrays import Vector, clip, read_only
 from rsqp.kernels.matrices import scaled
+from rsqp.measures import gauge_at
 from rsqp.model import Linearisation
 from rsqp.problem import Problem
 from rsqp.scaling.rules import linearise
+from rsqp.solver import Solver
 from rsqp.state import Info, State
 
 
 def oracle_at(problem: Problem, state: State, workers: Map | None = None) -> Oracle:
     """Evaluates the problem as the run that reached this state does, and goes on counting."""
-    return Oracle(problem, state.frame.layout, state.frame.differences, state.counts, workers)
+    frame = state.frame
+    return Oracle(problem, frame.layout, frame.differences, gauge_at(state), state.counts, workers)
+
+
+def with_new_hessian(oracle: Oracle, solver: Solver, state: State) -> State:
+    """The state with the H that its policy starts from."""
+    oracle.gauge, policy = gauge_at(state), solver.hessian
+    answer = policy.start(site_of(oracle, state))
+    hessian = expected_curvature(answer, len(state.x), "hessian.start", policy)
+    return attrs.evolve(state, hessian=hessian, counts=oracle.counts)
+
+
+def with_updated_hessian(
+    oracle: Oracle, solver: Solver, state: State, change: Vector, info: Info
+) -> State:
+    """The state with the H that follows a step, which gave this ``change`` of the slopes."""
+    answer = solver.hessian.update(state.hessian, site_of(oracle, state, change, info))
+    hessian = expected_curvature(answer, len(state.x), "hessian.update", solver.hessian)
+    return attrs.evolve(state, hessian=hessian, counts=oracle.counts)
 
 
 def site_of(
@@ -46,6 +68,16 @@ def near(oracle: Oracle, state: State, step: Vector) -> Linearisation | None:
     if derivatives is None:
         return None
     return linearise(layout, scaling, state.point, derivatives, state.model)
+
+
+def value_near(oracle: Oracle, state: State, step: Vector) -> float | None:
+    """The change of the scaled Lagrangian over a scaled step, or None if it is not finite."""
+    layout, scaling, here = state.frame.layout, state.frame.scaling, state.point
+    there = oracle.point(clip(state.x + step * scaling.variables, layout.lower, layout.upper))
+    if there is None:
+        return None
+    rows = state.multipliers.rows @ ((there.rows - here.rows) * scaling.rows)
+    return float((there.objective - here.objective) * scaling.objective + rows)
 
 
 def _hessian(oracle: Oracle, state: State, rows: Vector | None = None) -> Any:

@@ -1,20 +1,38 @@
 """The state after a step, with what it remembers of the steps before."""
 
-import attrs
+import math
 
+import attrs
+import numpy as np
+
+from rsqp.core.answers import expected
+from rsqp.core.init import rescaled
 from rsqp.core.merit import Landing
 from rsqp.evaluation.oracle import Oracle
-from rsqp.kernels.arrays import Vector, read_only
+from rsqp.kernels.arrays import Vector, largest, read_only
 from rsqp.linesearch import Line
-from rsqp.model import Multipliers, Penalty
+from rsqp.model import Penalty, Radii
 from rsqp.radius import Trial
 from rsqp.scaling.rules import linearise
+from rsqp.scaling.survey import noise_of
 from rsqp.solver import Solver
 from rsqp.state import State, Trail
 from rsqp.subproblems import Direction
 
 REMEMBERED = 10
 """How many steps the trail holds."""
+
+_MANY = 10_000  # entries in a Jacobian, beyond which the trail holds only two of them
+_FADING = 0.25  # what a step leaves of the curvature that earlier ones showed
+_CHANGING, _LEAST_FAITH = (
+    10.0,
+    1e-4,
+)  # how fast the faith in a step falls with its size, and how far
+_SHORTEST = 1e-12  # lengths; a shorter step shows only rounding
+_CLEAR = 30.0  # times its error; a smaller change of the slopes shows no curvature
+_FULL = 0.9  # a step length that was not cut
+_TINY = 2e-8  # lengths; a step this short that is cut has met the noise
+_NO_RADIUS = 1e-7  # lengths; a trust region this small has collapsed
 
 
 def advance(
@@ -28,58 +46,72 @@ def advance(
 ) -> tuple[State, Vector]:
     """The state where the search landed, still with the old H; and y for its update."""
     frame, trail, length = state.frame, state.trail, landing.stride.length
-    model = linearise(frame.layout, frame.scaling, landing.point, landing.derivatives, state.model)
+    point, derivatives, rows = landing.point, landing.derivatives, direction.multipliers.rows
+    model = linearise(frame.layout, frame.scaling, point, derivatives, state.model)
     gain, predicted = line.start - landing.merit, -(line.slope + line.curvature / 2)
     agreement = gain / predicted if predicted > line.noise else 1.0
     size = solver.step_norm(direction.step)
     trial = Trial(size, length, agreement, direction.residual is not None, model.sparse)
 
-    curvature, rows = trail.curvature, direction.multipliers.rows
-    taken = read_only((landing.point.x - state.x) / frame.scaling.variables)
-    slope = model.lagrangian_gradient(rows)
-    change = slope - state.model.lagrangian_gradient(rows)
-    if (square := float(taken.dot(taken))) > 1e-12:  # a shorter step shows only rounding
-        bend = float(change.dot(taken))
-        if square > 1e-3:  # the mean over a long step can be far above the curvature at its end
-            rise = (landing.point.objective - state.objective) * frame.scaling.objective
-            rise += rows.dot(model.values - state.model.values)
-            bend = min(bend, float(6 * (slope.dot(taken) - rise)) - 2 * bend)  # that of a cubic
-        curvature = max(bend, 0.0) / square / frame.scaling.objective
-    merits = state.objective * frame.scaling.objective, state.violation
-    idle = (
-        size < 1e-7 if length == 0 else abs(gain) <= line.noise or (length < 0.9 and size <= 2e-8)
-    )
+    taken = read_only((point.x - state.x) / frame.scaling.variables)
+    change = read_only(model.lagrangian_gradient(rows) - state.model.lagrangian_gradient(rows))
+    cut_though_tiny = size < _NO_RADIUS if length == 0 else length < _FULL and size <= _TINY
+    idle = cut_though_tiny or (length > 0 and abs(gain) <= line.noise)
+    kept = REMEMBERED if derivatives.jacobian.size + len(taken) < _MANY else 2
     trail = Trail(
+        _curvature(oracle, state, taken, change),
         (*trail.steps[1 - REMEMBERED :], taken),
-        (*trail.merits[1 - REMEMBERED :], merits),
+        (
+            *trail.merits[1 - REMEMBERED :],
+            (state.objective * frame.scaling.objective, state.violation),
+        ),
+        (*trail.places[1 - kept :], (state.point, state.derivatives)),
         trail.idle + 1 if idle else 0,
-        curvature,
     )
     return State(
-        landing.point,
-        landing.derivatives,
+        point,
+        derivatives,
         model,
         landing.violation,
         direction.multipliers,
         penalty,
-        solver.radius.update(state.radii, trial),
+        expected(solver.radius.update(state.radii, trial), Radii, "radius.update", solver.radius),
         state.hessian,
         frame,
         trail,
         direction.memory,
         state.iteration + 1,
         oracle.counts,
-    ), read_only(change)
+        noise=noise_of(oracle, frame.findings.roughness, point, derivatives),
+    ), change
+
+
+def _curvature(oracle: Oracle, state: State, step: Vector, change: Vector) -> Vector:
+    """The trail's curvature after a step. If H is convex, ``y[j]**2 <= H[j, j] * (s @ y)``."""
+    scaling, old = state.frame.scaling, state.trail.curvature
+    bend, noise = float(np.abs(step) @ np.abs(change)), state.noise.objective * scaling.objective
+    if state.frame.estimated is not None:  # a difference magnifies the noise
+        noise *= float(np.abs(step) @ (scaling.variables / oracle.steps(state.x)))
+    else:
+        noise = 0.0
+    if not bend > _CLEAR * noise or largest(step) < _SHORTEST:
+        return old
+    shown = (change / scaling.variables) ** 2 / (bend * scaling.objective)
+    # Curvature can change over a length, so a long step says little of that at its end.
+    faith = math.exp(-_CHANGING * largest(step * scaling.variables / state.frame.sizes.variables))
+    return read_only(np.maximum(shown, _FADING * old) * max(faith, _LEAST_FAITH))
 
 
 def with_objective_times(state: State, factor: float) -> State:
     """The paper's rescaling: f and alpha change by one factor, and H stays."""
-    frame, old = state.frame, state.multipliers
+    if factor == 1:
+        return state
+    frame = state.frame
     scaling = attrs.evolve(frame.scaling, objective=frame.scaling.objective * factor)
     return attrs.evolve(
         state,
         model=linearise(frame.layout, scaling, state.point, state.derivatives),
-        multipliers=Multipliers(read_only(old.rows * factor), read_only(old.bounds * factor)),
+        multipliers=rescaled(state.multipliers, frame.scaling, scaling),
         penalty=Penalty(state.penalty.value * factor, state.penalty.lowered),
         frame=attrs.evolve(frame, scaling=scaling),
         trail=attrs.evolve(state.trail, merits=()),

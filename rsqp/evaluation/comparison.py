@@ -14,7 +14,10 @@ from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, clip, generic_vec
 
 _GROUPS = 16  # at first; in a larger group the other columns' rounding hides more
 _TESTS = 50  # the most for each entry asked for, which is enough to halve any group
-_WRONG = 1e-5  # a smaller relative error is not worth a report
+_CLEAR = 30  # times the noise, which a difference of second order magnifies
+_TRUNCATION = 5  # times the estimate of a difference's own error
+_REPEATS = (0.37, 0.13)  # shares of a step, at which a true error shows again
+_SAME = 0.1  # of the error; a repeat that differs by more shows noise
 
 
 @attrs.frozen(eq=False)
@@ -23,7 +26,10 @@ class Comparison:
 
     Attributes:
         function: Returns None where it is not finite.
-        precision: The relative error of its values.
+        steps: The step of a difference in each variable.
+        noise: That of each of the function's values.
+        least: A smaller relative error is passed over.
+        floors: An entry's error is relative to at least this much change over a step.
     """
 
     function: Callable[[Vector], Vector | None]
@@ -31,16 +37,16 @@ class Comparison:
     base: Vector
     matrix: Matrix
     layout: Layout
-    precision: float
+    steps: Vector
+    noise: Vector
+    least: float
+    floors: Vector | float = 0.0
 
     def wrong_entries(self, rows: Mask, most: int) -> list[tuple[int, int, float, float]]:
         """The row, the column, the claim and the estimate of up to ``most`` entries in ``rows``."""
         steps = self._steps()
         free = np.flatnonzero(steps)
-        terms = np.abs(self.base)
-        if not isinstance(self.matrix, LinearOperator):
-            terms = terms + np.nan_to_num(abs(self.matrix) @ np.abs(self.x), posinf=0.0)
-        rounding = 30 * self.precision * terms
+        rounding = _CLEAR * self.noise
         pending = [(group, rows) for group in np.array_split(free, _GROUPS)[::-1] if len(group)]
         found: list[tuple[int, int, float, float]] = []
         for _ in range(_GROUPS + _TESTS * most):
@@ -54,9 +60,9 @@ class Comparison:
                 pending += [(half, suspects) for half in np.array_split(group, 2)[::-1]]
                 continue
             # Noise in the values does not repeat itself at other step lengths.
-            for share in (0.37, 0.13):
+            for share in _REPEATS:
                 again = self._along(steps * share, group, rounding)[2] / share
-                suspects &= ~(np.abs(again - seen) >= 0.1 * np.abs(claimed - seen))
+                suspects &= ~(np.abs(again - seen) >= _SAME * np.abs(claimed - seen))
                 suspects &= np.isfinite(again)
             j = int(group[0])
             found += [
@@ -69,8 +75,9 @@ class Comparison:
         """Steps of unequal lengths, so that errors do not cancel, with room for four of each."""
         x, layout = self.x, self.layout
         above, below = layout.upper - x, x - layout.lower
-        wanted = self.precision ** (1 / 3) * np.maximum(np.abs(x), layout.floors)
-        steps = np.minimum(wanted, np.maximum(above, below) / 4) * np.abs(generic_vector(len(x)))
+        steps = np.minimum(self.steps, np.maximum(above, below) / 4) * np.abs(
+            generic_vector(len(x))
+        )
         return np.asarray(x + np.where(above >= below, steps, -steps) - x)
 
     def _along(
@@ -91,5 +98,6 @@ class Comparison:
             changes.append(values - self.base)
         # Two estimates of second order. Their difference bounds the error of the first.
         seen, coarse = 2 * changes[0] - changes[1] / 2, changes[1] - changes[2] / 4
-        allowed = 5 * np.abs(seen - coarse) + rounding + _WRONG * np.abs(seen) / len(group)
+        allowed = _TRUNCATION * np.abs(seen - coarse) + rounding
+        allowed += self.least * np.maximum(np.abs(seen), self.floors) / len(group)
         return ~(np.abs(claimed - seen) <= allowed), claimed, seen

@@ -5,19 +5,21 @@ from typing import Any
 
 import attrs
 import numpy as np
+from scipy.sparse.linalg import LinearOperator
 
-from rsqp._validation import check_count
-from rsqp.evaluation.caller import quietly, user_call
+from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.comparison import Comparison
-from rsqp.evaluation.differences import Differences
-from rsqp.evaluation.first import evaluate_start
 from rsqp.evaluation.names import row_names, titled, variable_name
-from rsqp.evaluation.oracle import Derivatives, Oracle, Point
-from rsqp.evaluation.probes import given_gradients
+from rsqp.evaluation.noise import Noise
+from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
 from rsqp.evaluation.returned import as_hessian
-from rsqp.kernels.arrays import Vector, generic_vector
-from rsqp.kernels.matrices import stacked, to_path
+from rsqp.kernels.arrays import EPSILON, Mask, Vector, generic_vector
 from rsqp.problem import Problem, blocks_of
+
+NOTABLE = 1e-5
+"""A smaller relative error in a derivative is not worth a report."""
+
+_SPACINGS = 100  # between neighbouring doubles, so that a share of a step is still a step
 
 
 @attrs.frozen
@@ -44,18 +46,11 @@ class WrongDerivative:
         )
 
 
-@quietly
-def check_derivatives(problem: Problem, x: Any, *, most: int = 10) -> tuple[WrongDerivative, ...]:
-    """Up to ``most`` entries that are wrong at ``x``; none if all is well.
-
-    Hessians are checked once the first derivatives are right. No function is called outside the
-    bounds, and the number of calls grows only with the logarithm of the size.
-    """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be an rsqp.Problem, not {problem!r:.80}")
-    check_count(most, "most", least=1)
-    oracle, point, derivatives = evaluate_start(problem, x, Differences(), None)
-    if wrong := wrong_first_derivatives(oracle, point, derivatives, most):
+def wrong_derivatives(
+    oracle: Oracle, point: Point, derivatives: Derivatives, noise: Noise, most: int
+) -> tuple[WrongDerivative, ...]:
+    """The wrong entries of the first derivatives, or if there are none, those of the Hessians."""
+    if wrong := wrong_first_derivatives(oracle, point, derivatives, noise, most):
         return wrong
     for name, weights, matrix in _hessians(oracle, point.x):
         wrong += _wrong_hessian(oracle, point, derivatives, name, weights, matrix, most)
@@ -63,21 +58,35 @@ def check_derivatives(problem: Problem, x: Any, *, most: int = 10) -> tuple[Wron
 
 
 def wrong_first_derivatives(
-    oracle: Oracle, point: Point, derivatives: Derivatives, most: int
+    oracle: Oracle,
+    point: Point,
+    derivatives: Derivatives,
+    noise: Noise,
+    most: int,
+    least: float = NOTABLE,
+    floors: Vector | float = 0.0,
+    among: Mask | bool = True,
 ) -> tuple[WrongDerivative, ...]:
-    """The wrong entries of the gradient and the Jacobians. Estimated ones are passed over."""
+    """The wrong entries of the gradient and the Jacobians. Estimated ones are passed over.
+
+    Args:
+        least: A smaller relative error is passed over.
+        floors: For the objective and each row, an entry's error is relative to at least this much
+            change over a length.
+        among: Which of those functions to check.
+    """
     problem, layout = oracle.problem, oracle.layout
-    if not (given := given_gradients(oracle)).any():
+    if not (given := oracle.given & among).any():
         return ()
 
     def values(x: Vector) -> Vector | None:
         there = oracle.point(x)
-        return None if there is None else np.append(there.objective, there.rows)
+        return None if there is None else values_of(there)
 
-    gradient = to_path(derivatives.gradient[None], layout.sparse)
-    matrix = stacked([gradient, derivatives.jacobian], len(point.x), layout.sparse)
-    base, precision = np.append(point.objective, point.rows), oracle.differences.precision
-    comparison = Comparison(values, point.x, base, matrix, layout, precision)
+    share = oracle.gauge.blur ** (1 / 3)
+    steps = _steps(oracle, point.x, share)
+    at = values, point.x, values_of(point), slopes_of(derivatives), layout
+    comparison = Comparison(*at, steps, noise.together, least, share * floors)
     found = []
     for i, j, claimed, estimated in comparison.wrong_entries(given, most):
         name, entry, place = "the gradient (jac)", list[int](), _variable(problem, j)
@@ -128,15 +137,22 @@ def _wrong_hessian(
         there = oracle.derivatives_near(x)
         return None if there is None else slope(there)
 
-    exact = given_gradients(oracle)[weights != 0].all()
-    precision = oracle.differences.precision ** (1 if exact else 0.5)
-    size, problem = len(point.x), oracle.problem
-    matrix = as_hessian(matrix, name, size)
-    comparison = Comparison(slope_at, point.x, slope(derivatives), matrix, oracle.layout, precision)
+    error = oracle.gauge.blur ** (1 if oracle.given[weights != 0].all() else 0.5)
+    size, problem, base = len(point.x), oracle.problem, slope(derivatives)
+    matrix, terms = as_hessian(matrix, name, size), np.abs(base)
+    if not isinstance(matrix, LinearOperator):
+        terms = terms + np.nan_to_num(abs(matrix) @ np.abs(point.x), posinf=0.0)
+    steps = _steps(oracle, point.x, error ** (1 / 3))
+    at = slope_at, point.x, base, matrix, oracle.layout
+    comparison = Comparison(*at, steps, error * terms, NOTABLE)
     return tuple(
         WrongDerivative(name, (i, j), a, b, f"{_variable(problem, i)} and {_variable(problem, j)}")
         for i, j, a, b in comparison.wrong_entries(np.ones(size, dtype=bool), most)
     )
+
+
+def _steps(oracle: Oracle, x: Vector, share: float) -> Vector:
+    return np.maximum(share * oracle.gauge.lengths, _SPACINGS * EPSILON * np.abs(x))
 
 
 def _variable(problem: Problem, index: int) -> str:

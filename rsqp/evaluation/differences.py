@@ -15,6 +15,7 @@ Evaluate: TypeAlias = Callable[[list[Any]], list[Any]]
 """Returns a function's values at each of some points."""
 
 _BATCH = 2_000_000  # the most numbers in the points that exist at once
+_SPACINGS = 4  # between neighbouring doubles; a shorter step might not change x at all
 
 
 def _steps(value: Any, name: str) -> Vector | None:
@@ -34,8 +35,9 @@ class Differences:
         scheme: "forward", "central" or "complex". The complex step is exact to rounding, for
             functions that accept complex x.
         absolute_step, relative_step: The step, for all variables or for each. By default it
-            follows from ``precision``.
-        precision: The relative error of the functions' values.
+            follows from the variable's measured length and the functions' measured noise.
+        precision: The relative error of the functions' values, if you know it. More noise than
+            this is found by measurement.
         workers: A ``map`` that evaluates the points, such as that of a process pool.
     """
 
@@ -53,17 +55,38 @@ class Differences:
             object.__setattr__(self, name, _steps(getattr(self, name), name))
 
 
-def step_sizes(differences: Differences, sizes: Vector) -> Vector:
-    """The step in each variable, given the variables' sizes."""
+@attrs.frozen(eq=False)
+class Gauge:
+    """What the steps of differences follow from.
+
+    Attributes:
+        lengths: Each variable's length.
+        blur: The largest noise of a differenced function, as a share of that function's size.
+        rough: Whether that noise was measured to be more than rounding.
+    """
+
+    lengths: Vector
+    blur: float = EPSILON
+    rough: bool = False
+
+
+def step_sizes(differences: Differences, gauge: Gauge, x: Vector) -> Vector:
+    """The step in each variable, at which noise and truncation spoil a difference about equally.
+
+    A step that the user chose is kept, unless the values have proved too rough for it.
+    """
+    power = 1 / 3 if differences.scheme == "central" else 1 / 2
+    steps = max(gauge.blur, differences.precision) ** power * gauge.lengths
     for name, option in (("absolute_step", "eps"), ("relative_step", "finite_diff_rel_step")):
         if (given := getattr(differences, name)) is not None:
-            if len(given) not in (1, len(sizes)):
-                counts = f"has {len(given)} entries, but x0 has {len(sizes)}"
+            if len(given) not in (1, len(x)):
+                counts = f"has {len(given)} entries, but x0 has {len(x)}"
                 raise ValueError(f"{name} ({option}) {counts}")
-            steps = given * sizes if name == "relative_step" else given
-            return np.asarray(np.maximum(steps, 4 * EPSILON * sizes))
-    power = 1 / 3 if differences.scheme == "central" else 1 / 2
-    return np.asarray(differences.precision**power * sizes)
+            if name == "relative_step":
+                given = given * np.maximum(np.abs(x), gauge.lengths)
+            steps = np.maximum(given, steps * gauge.rough)
+            break
+    return np.asarray(np.maximum(steps, _SPACINGS * EPSILON * np.abs(x)))
 
 
 def towards_room(x: Vector, steps: Vector, lower: Vector, upper: Vector) -> Vector:

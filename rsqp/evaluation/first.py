@@ -1,13 +1,14 @@
 """The first evaluation, which fixes the layout and refuses a start that cannot be used."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
 from rsqp.evaluation.caller import user_call
-from rsqp.evaluation.differences import Differences
+from rsqp.evaluation.differences import Differences, Gauge
 from rsqp.evaluation.layout import Layout, lay_out, starting_point
 from rsqp.evaluation.oracle import (
     Counts,
@@ -16,16 +17,10 @@ from rsqp.evaluation.oracle import (
     Point,
     joined,
     make_point,
-    needs_differences,
 )
-from rsqp.evaluation.probes import (
-    beside,
-    in_single_precision,
-    refuse_real_functions,
-    what_spoils_differences,
-)
+from rsqp.evaluation.probes import beside
 from rsqp.evaluation.returned import as_number, as_vector
-from rsqp.kernels.arrays import Matrix, Vector, read_only
+from rsqp.kernels.arrays import Matrix, Vector, clip, generic_vector, read_only
 from rsqp.kernels.matrices import (
     DENSE_LIMIT,
     all_finite,
@@ -37,44 +32,65 @@ from rsqp.kernels.matrices import (
 )
 from rsqp.problem import Problem, blocks_of
 
+ORDINARY = 1e3
+"""A number within this factor of 1 suggests that the user chose its unit to suit it."""
+
+_ZERO, _ZERO_WITHIN = 1e-25, 1e-12  # a start that stands for zero: outright, or beside its bounds
+_INSIDE = (1e-2, 0.5)  # lengths from a bound on which a function is not finite
+_BESIDE = 1e-3  # lengths from a start that has values but no derivatives
+_SINGLE = float(np.finfo(np.float32).eps)
 _SMALL = 100  # variables; up to here the dense path is faster, whatever the derivatives' form
 _LARGE = 1000  # variables; beyond this it is too slow
 
 
-def variable_sizes(x: Vector, layout: Layout) -> Vector:
-    """A typical size for each variable: its own, but no less than its floor."""
-    return np.maximum(np.abs(x), layout.floors)
-
-
-def evaluate_start(
+def first_point(
     problem: Problem, x0: Any, differences: Differences, sparse: bool | None
-) -> tuple[Oracle, Point, Derivatives]:
-    """An oracle that knows the layout, and the values and derivatives at the start."""
+) -> tuple[Oracle, Point]:
+    """An oracle that knows the layout and has guessed the lengths, and the values at the start."""
     x, lower, upper = starting_point(problem, x0)
-    objective, parts, single = _first_values(problem, x)
-    layout = lay_out(problem, x, lower, upper, [len(part) for part in parts])
+    lengths, count = guess_lengths(x, lower, upper), 1
+    values = _values_at(problem, x)
+    if (fault := _fault(problem, values)) is not None:
+        for inside in _off_the_bounds(x, lower, upper, lengths):
+            values, count = _values_at(problem, inside), count + 1
+            if _fault(problem, values) is None:
+                x = inside
+                break
+        else:
+            also = " and just inside the bounds" * (count > 1)
+            raise ValueError(f"{fault} at x0{also}: start where it is finite")
+    objective, parts, single = values
+    layout = lay_out(problem, lower, upper, [len(part) for part in parts])
     if sparse is False:
         way_out = "give sparse derivatives, and do not force the dense path"
         check_fits(max(len(x), len(layout.linear)), len(x), "with sparse=False there", way_out)
-    point, workers = make_point(layout, x, objective, joined(parts)), differences.workers
-    if workers is not None:  # a state must pickle
+    if (workers := differences.workers) is not None:  # a state must pickle
         differences = attrs.evolve(differences, workers=None)
-    oracle = Oracle(problem, layout, differences, Counts(values=1), workers)
     if single:
-        oracle.differences = in_single_precision(differences)
-    point, gradient, blocks = _differentiable_start(oracle, point)
-    if needs_differences(problem):
-        if differences.scheme == "complex":
-            refuse_real_functions(oracle, point, gradient, blocks)
-        elif not single and (cause := what_spoils_differences(oracle, point, gradient, blocks)):
-            if cause == "single precision":
-                oracle.differences = in_single_precision(differences)
-            else:
-                oracle.layout = layout = attrs.evolve(layout, large_values=True)
-            point, gradient, blocks = _differentiable_start(oracle, point)
+        differences = attrs.evolve(differences, precision=max(_SINGLE, differences.precision))
+    oracle = Oracle(problem, layout, differences, Gauge(lengths), Counts(values=count), workers)
+    return oracle, make_point(layout, x, objective, joined(parts))
 
+
+def guess_lengths(x: Vector, lower: Vector, upper: Vector, least: float = 1 / ORDINARY) -> Vector:
+    """A first guess, which has to be checked: the start's own size, within the bounds' width.
+
+    A start of zero has no size, and one that is small but at least ``least`` is taken to be meant
+    as zero. Both get the unit that the user chose.
+    """
+    sizes, widths = np.abs(x), upper - lower
+    zero = sizes <= np.where(widths < np.inf, _ZERO_WITHIN * widths, _ZERO)
+    sizes[(zero | (sizes >= least)) & (sizes < 1)] = 1.0
+    return read_only(np.where((widths > 0) & (widths < sizes), widths, sizes))
+
+
+def first_derivatives(
+    oracle: Oracle, start: Point, sparse: bool | None
+) -> tuple[Point, Derivatives]:
+    """The derivatives at the start or beside it. The oracle learns the path and constant blocks."""
+    point, gradient, blocks = _differentiable_start(oracle, start)
+    layout, constraints = oracle.layout, blocks_of(oracle.problem).values()
     sparse = _prefers_sparse(layout, blocks) if sparse is None else sparse
-    constraints = blocks_of(problem).values()
     if sparse or any(constraint.linear is True for constraint in constraints):
         known = tuple(
             attrs.evolve(block, constant_jacobian=read_only(to_path(matrix, sparse)))
@@ -82,45 +98,62 @@ def evaluate_start(
             else block
             for block, constraint, matrix in zip(layout.blocks, constraints, blocks, strict=True)
         )
-        layout = attrs.evolve(layout, blocks=known, sparse=sparse)
-        oracle = Oracle(problem, layout, oracle.differences, oracle.counts, workers)
-    derivatives = oracle.assemble(gradient, blocks)
-    estimated = any(constraint.jacobian is None for constraint in constraints)
-    if estimated and not sparse and differences.scheme != "complex":
-        cleaned = oracle.with_true_rank(point, derivatives)
-        # Rows without a gradient do not show yet whether they are dependent.
-        if cleaned or np.count_nonzero(row_sizes(derivatives.jacobian) == 0) > 1:
-            oracle.layout, derivatives = (
-                attrs.evolve(layout, dependent=True),
-                cleaned or derivatives,
-            )
-    return oracle, point, derivatives
+        oracle.layout = attrs.evolve(layout, blocks=known, sparse=sparse)
+    return point, oracle.assemble(gradient, blocks)
 
 
-def _first_values(problem: Problem, x: Vector) -> tuple[float, list[Vector], bool]:
+def with_dependence(oracle: Oracle, point: Point, derivatives: Derivatives) -> Derivatives:
+    """The derivatives with their true rank. The oracle learns whether to look after it later."""
+    estimated = any(block.jacobian is None for block in blocks_of(oracle.problem).values())
+    if not estimated or oracle.layout.sparse or oracle.differences.scheme == "complex":
+        return derivatives
+    cleaned = oracle.with_true_rank(point, derivatives)
+    # Rows without a gradient do not show yet whether they are dependent.
+    if cleaned or np.count_nonzero(row_sizes(derivatives.jacobian) == 0) > 1:
+        oracle.layout = attrs.evolve(oracle.layout, dependent=True)
+    return cleaned or derivatives
+
+
+def _values_at(problem: Problem, x: Vector) -> tuple[float, list[Vector], bool]:
     """The objective, each block's rows, and whether one of them came in single precision."""
     call = user_call()
     values = [call(problem.objective, x.copy())]
     objective, parts = as_number(values[0], "the objective"), []
-    if not math.isfinite(objective):
-        raise ValueError(f"the objective is {objective} at x0: start where it is finite")
-    for label, block in blocks_of(problem).items():
-        values.append(call(block.function, x.copy()))
-        parts.append(part := as_vector(values[-1], label))
+    if math.isfinite(objective):
+        for label, block in blocks_of(problem).items():
+            values.append(call(block.function, x.copy()))
+            parts.append(as_vector(values[-1], label))
+    return objective, parts, any(getattr(value, "dtype", None) == np.float32 for value in values)
+
+
+def _fault(problem: Problem, values: tuple[float, list[Vector], bool]) -> str | None:
+    """The first value that is not finite, in words."""
+    if not math.isfinite(values[0]):
+        return f"the objective is {values[0]}"
+    for label, part in zip(blocks_of(problem), values[1], strict=True):
         if not all_finite(part):
             i = int(np.isfinite(part).argmin())
-            where = f" in entry {i}" if len(part) > 1 else ""
-            raise ValueError(f"{label} is {part[i]}{where} at x0: start where it is finite")
-    return objective, parts, any(getattr(value, "dtype", None) == np.float32 for value in values)
+            return f"{label} is {part[i]}" + f" in entry {i}" * (len(part) > 1)
+    return None
+
+
+def _off_the_bounds(x: Vector, lower: Vector, upper: Vector, lengths: Vector) -> Iterator[Vector]:
+    """x with the variables that are on a bound moved inside, a little and then further."""
+    inwards = (x == lower) * 1.0 - (x == upper)
+    if inwards.any():
+        for distance in _INSIDE:
+            yield x + inwards * distance * lengths * np.abs(generic_vector(len(x)))
 
 
 def _differentiable_start(oracle: Oracle, start: Point) -> tuple[Point, Vector, list[Matrix]]:
     """The start, or a point beside it if it has no derivative, as a root has none at zero."""
     layout, fault = oracle.layout, 0
-    for distance in (0.0, 1e-3, -1e-3):
-        if (
-            point := oracle.point(beside(start.x, layout, distance)) if distance else start
-        ) is None:
+    for side in (0, 1, -1):
+        point: Point | None = start
+        if side:
+            move = beside(start.x, layout, _BESIDE * oracle.gauge.lengths) - start.x
+            point = oracle.point(clip(start.x + side * move, layout.lower, layout.upper))
+        if point is None:
             continue
         gradient, blocks = oracle.derivative_blocks(point.x, point)
         finite = [all_finite(gradient), *[all_finite(entries(block)) for block in blocks]]

@@ -12,7 +12,6 @@ from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, clip, read_only
 from rsqp.kernels.matrices import all_finite, check_fits
 from rsqp.problem import Constraint, Problem, blocks_of
 
-_NOT_ZERO = 1e-5  # a smaller start more likely stands for zero
 _WAY_OUT = "give a sparse jacobian, or its sparsity pattern"
 
 
@@ -32,16 +31,12 @@ class Layout:
     """Limits with one entry a variable or a row, and the path that the run takes.
 
     Attributes:
-        floors: The least size of each variable: 1, unless its bounds are closer together.
         groups: A group for each variable, such that no row of a pattern meets a group twice.
         dependent: Whether estimated equalities were dependent at the start.
-        large_values: Whether a difference was lost in the rounding of a value at the start.
     """
 
     lower: Vector
     upper: Vector
-    floors: Vector
-    x0: Vector
     row_lower: Vector
     row_upper: Vector
     linear: Mask
@@ -49,17 +44,6 @@ class Layout:
     groups: Indices | None
     sparse: bool = False
     dependent: bool = False
-    large_values: bool = False
-
-
-def difference_sizes(x: Vector, layout: Layout, scheme: str) -> Vector:
-    """The size of each variable, to which the step of a difference is relative."""
-    floors = layout.floors
-    if scheme == "central":
-        # A small start suggests a small unit. Central steps are long enough to risk believing it.
-        start = np.abs(layout.x0)
-        floors = np.where(start > _NOT_ZERO * floors, clip(start, floors / 100, floors), floors)
-    return np.maximum(np.abs(x), floors)
 
 
 def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:
@@ -77,7 +61,7 @@ def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:
     return read_only(clip(x, lower, upper)), lower, upper
 
 
-def lay_out(problem: Problem, x0: Vector, lower: Vector, upper: Vector, sizes: list[int]) -> Layout:
+def lay_out(problem: Problem, lower: Vector, upper: Vector, sizes: list[int]) -> Layout:
     """The layout of a problem whose blocks returned ``sizes`` values."""
     blocks, start, total, differenced = [], 0, sum(sizes), 0
     row_lower, row_upper, linear = np.empty(total), np.empty(total), np.empty(total, dtype=bool)
@@ -94,11 +78,7 @@ def lay_out(problem: Problem, x0: Vector, lower: Vector, upper: Vector, sizes: l
     patterns = [block.pattern for block in blocks if block.pattern is not None]
     groups = read_only(colour_columns(scipy.sparse.vstack(patterns))) if patterns else None
     limits = read_only(row_lower), read_only(row_upper)
-    floors = np.minimum(upper - lower, 1.0)
-    floors[floors == 0] = 1.0
-    return Layout(
-        lower, upper, read_only(floors), x0, *limits, read_only(linear), tuple(blocks), groups
-    )
+    return Layout(lower, upper, *limits, read_only(linear), tuple(blocks), groups)
 
 
 def _check_rows(constraint: Constraint, label: str, size: int) -> None:

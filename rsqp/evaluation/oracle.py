@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Iterator
 from functools import partial, reduce
 from typing import Any
 
@@ -11,14 +12,13 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from rsqp.evaluation import differences as fd
 from rsqp.evaluation.caller import user_call
-from rsqp.evaluation.layout import Layout, difference_sizes
-from rsqp.evaluation.longer import above_rounding
+from rsqp.evaluation.layout import Block, Layout
 from rsqp.evaluation.rank import without_false_rank
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
 from rsqp.evaluation.together import Together, at_each
-from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
-from rsqp.kernels.matrices import added, all_finite, entries, stacked, to_path
-from rsqp.problem import Problem, blocks_of
+from rsqp.kernels.arrays import Mask, Matrix, Vector, clip, read_only
+from rsqp.kernels.matrices import added, all_finite, entries, is_dense, stacked, to_path
+from rsqp.problem import Constraint, Problem, blocks_of
 
 
 @attrs.frozen
@@ -66,18 +66,31 @@ class Oracle:
         problem: Problem,
         layout: Layout,
         differences: fd.Differences,
+        gauge: fd.Gauge,
         counts: Counts,
         workers: fd.Map | None = None,
     ) -> None:
         self.problem, self.layout, self.differences = problem, layout, differences
-        self._workers, self._call = workers, user_call()
-        self._blocks = list(zip(layout.blocks, blocks_of(problem).values(), strict=True))
+        self.gauge, self._workers, self._call = gauge, workers, user_call()
         self._values, self._gradients = counts.values, counts.gradients
         self._hessians = counts.hessians
 
     @property
+    def _blocks(self) -> Iterator[tuple[Block, Constraint]]:
+        return zip(self.layout.blocks, blocks_of(self.problem).values(), strict=True)
+
+    @property
     def counts(self) -> Counts:
         return Counts(self._values, self._gradients, self._hessians)
+
+    @property
+    def given(self) -> Mask:
+        """For the objective and then each row, whether the problem gives its gradient."""
+        return given_gradients(self.problem, self.layout)
+
+    def steps(self, x: Vector) -> Vector:
+        """The step of a difference in each variable."""
+        return fd.step_sizes(self.differences, self.gauge, x)
 
     def point(self, x: Vector) -> Point | None:
         """The values at x, or None if one of them is not finite."""
@@ -99,7 +112,7 @@ class Oracle:
     def with_true_rank(self, point: Point, found: Derivatives) -> Derivatives | None:
         """Other derivatives, if differences have made dependent equalities look independent."""
         jacobian = without_false_rank(
-            found.jacobian, point.x, point.rows, self.layout, self.differences
+            found.jacobian, point.x, point.rows, self.layout, self.differences, self.gauge
         )
         return None if jacobian is None else Derivatives(found.gradient, read_only(jacobian))
 
@@ -144,11 +157,7 @@ class Oracle:
     def _estimate(self, point: Point, missing: list[int]) -> dict[int, Matrix]:
         """Differences of the objective (number 0) and of the blocks (from 1) that are missing."""
         layout, found = self.layout, {}
-        scheme, sizes = (
-            self.differences.scheme,
-            difference_sizes(point.x, layout, self.differences.scheme),
-        )
-        steps = fd.step_sizes(self.differences, sizes)
+        scheme, steps = self.differences.scheme, self.steps(point.x)
         grouped = [i for i in missing if i and layout.blocks[i - 1].pattern is not None]
         for members in ([i for i in missing if i not in grouped], grouped):
             if not members:
@@ -161,8 +170,6 @@ class Oracle:
                 pattern = stacked(patterns, len(steps), sparse=True)
                 estimate = partial(fd.grouped_jacobian, evaluate, base, pattern, layout.groups)
             matrix = fd.where_finite(estimate, scheme, point.x, steps, layout.lower, layout.upper)
-            if layout.large_values and members is not grouped:
-                matrix = above_rounding(estimate, matrix, base, point.x, steps, layout)
             for i, (_, _, start, stop) in zip(members, function.parts, strict=True):
                 found[i] = matrix[start:stop]
         return found
@@ -172,10 +179,10 @@ class Oracle:
         return at_each(function, self._workers, self._call, points)
 
     def _together(self, point: Point, members: list[int]) -> tuple[Together, Vector]:
-        parts, values, size = [], [], 0
+        parts, values, size, blocks = [], [], 0, list(self._blocks)
         for i in members:
             if i:
-                block, constraint = self._blocks[i - 1]
+                block, constraint = blocks[i - 1]
                 parts.append((block.label, constraint.function, size, size + block.size))
                 values.append(point.rows[block.rows])
             else:
@@ -219,6 +226,26 @@ def joined(parts: list[Vector]) -> Vector:
 def make_point(layout: Layout, x: Vector, objective: float, rows: Vector) -> Point:
     excess = rows - clip(rows, layout.row_lower, layout.row_upper)
     return Point(read_only(x), objective, read_only(rows), read_only(excess))
+
+
+def values_of(point: Point) -> Vector:
+    """The objective, and then the rows."""
+    return np.append(point.objective, point.rows)
+
+
+def slopes_of(derivatives: Derivatives) -> Matrix:
+    """The objective's gradient above the rows' Jacobian."""
+    sparse, size = not is_dense(derivatives.jacobian), len(derivatives.gradient)
+    return stacked(
+        [to_path(derivatives.gradient[None], sparse), derivatives.jacobian], size, sparse
+    )
+
+
+def given_gradients(problem: Problem, layout: Layout) -> Mask:
+    """For the objective and then each row, whether the problem gives its gradient."""
+    flags = [problem.gradient is not None]
+    flags += [block.jacobian is not None for block in blocks_of(problem).values()]
+    return np.repeat(flags, [1, *(block.size for block in layout.blocks)])
 
 
 def needs_differences(problem: Problem) -> bool:

@@ -1,79 +1,77 @@
-"""Looks at the start for functions that would defeat the differences without a sign.
+"""Points near x, at which the functions' noise and their fitness for differences are tested."""
 
-Each kind can get a gradient of zero, which would pass for convergence.
-"""
-
-from functools import lru_cache
-from typing import Literal
-
-import attrs
 import numpy as np
 
-from rsqp.evaluation.differences import Differences, towards_room
+from rsqp.evaluation.differences import towards_room
 from rsqp.evaluation.layout import Layout
-from rsqp.evaluation.oracle import Oracle, Point, joined
-from rsqp.kernels.arrays import EPSILON, Mask, Matrix, Vector, clip, generic_vector, read_only
+from rsqp.evaluation.noise import Roughness, measure_noise, revised
+from rsqp.evaluation.oracle import Derivatives, Oracle, Point, values_of
+from rsqp.kernels.arrays import EPSILON, Mask, Vector, generic_vector
 from rsqp.kernels.matrices import row_sizes
-from rsqp.problem import blocks_of
 
-_SINGLE = float(np.finfo(np.float32).eps)
-_AWAY, _TINY = 1e-2, 1e-11  # of each variable's size: single precision sees only the first
-_BELIED = 0.05  # of the change; curvature seldom accounts for more
+AWAY = 1e-2
+"""A move of this many lengths changes even a rounded function, and bends a smooth one little."""
 
-
-def beside(x: Vector, layout: Layout, distance: float) -> Vector:
-    """x moved in every free variable, by about ``distance`` of its size, within the bounds."""
-    lower, upper = layout.lower, layout.upper
-    steps = np.minimum(abs(distance) * np.maximum(np.abs(x), layout.floors), (upper - lower) / 4)
-    steps *= _shares(len(x))
-    return towards_room(x, steps, lower, upper) if distance > 0 else clip(x - steps, lower, upper)
+_FINEST = 1e-12  # lengths; the first span of a noise table, at which only noise shows
+_SPANS = _FINEST, 1e2  # the first and the widest, which allows for lengths that are only guesses
+_SPACINGS = 30  # between neighbouring doubles, so that the points of a table differ
+_BEHIND = 0.4  # of a span lies behind x, since a kink at the end of a table would not show
 
 
-@lru_cache(maxsize=16)
-def _shares(size: int) -> Vector:
-    return read_only(np.abs(generic_vector(size)))
+def beside(x: Vector, layout: Layout, moves: Vector) -> Vector:
+    """x with each free variable moved by about its entry of ``moves``, within the bounds.
 
-
-def in_single_precision(differences: Differences) -> Differences:
-    return attrs.evolve(differences, precision=max(_SINGLE, differences.precision))
-
-
-def what_spoils_differences(
-    oracle: Oracle, start: Point, gradient: Vector, blocks: list[Matrix]
-) -> Literal["single precision", "large values"] | None:
-    """Why a function belies its differences over a short step, unless it is only curvature.
-
-    One that computes in single precision, although it returns doubles, does not change at all
-    over a tiny step. Seeing all this costs one evaluation, or two.
+    The moves differ a little, so that no two of them cancel in a function.
     """
-    if (away := oracle.point(beside(start.x, oracle.layout, _AWAY))) is None:
-        return None
-    step, values = away.x - start.x, _values(away)
-    change = values - _values(start)
-    predicted = np.concatenate([(gradient.dot(step),), *[block.dot(step) for block in blocks]])
-    if not np.count_nonzero(suspects := np.abs(change - predicted) > _BELIED * np.abs(change)):
-        return None
-    slopes, rounding = np.abs(change) / _AWAY, 30 * EPSILON * np.abs(values)
-    estimated = ~given_gradients(oracle)
-    suspects &= estimated & (slopes > 0)
-    changed = (slopes * _TINY > rounding) & estimated  # in doubles, the tiny step would show
-    if np.count_nonzero(suspects & changed):
-        near = oracle.point(beside(away.x, oracle.layout, _TINY))
-        if near is not None and _most_of_one(
-            oracle.layout, changed & (_values(near) == values), changed
-        ):
-            return "single precision"
-    return "large values" if np.any(suspects & (slopes * EPSILON**0.5 < rounding)) else None
+    steps = np.minimum(moves, (layout.upper - layout.lower) / 4) * np.abs(generic_vector(len(x)))
+    return towards_room(x, steps, layout.lower, layout.upper)
 
 
-def refuse_real_functions(
-    oracle: Oracle, start: Point, gradient: Vector, blocks: list[Matrix]
-) -> None:
+def roughness_at(
+    oracle: Oracle,
+    point: Point,
+    old: Roughness | None,
+    known: Vector,
+    wanted: Mask,
+    span: Vector | None = None,
+) -> Roughness | None:
+    """The roughness of the ``wanted`` functions here. It is ``old`` itself if nothing is new.
+
+    Args:
+        known: The noise that is already allowed for, of the objective and then of each row.
+        span: A move over which kinks and jumps count as noise too. By default the table is as
+            short as it can be.
+    """
+    x, layout, base = point.x, oracle.layout, values_of(point)
+    if span is None:
+        moves = np.maximum(oracle.gauge.lengths, _SPACINGS * EPSILON * np.abs(x) / _FINEST)
+        way = moves * np.abs(generic_vector(len(x)))
+        way, behind, spans = np.where(layout.upper - x >= x - layout.lower, way, -way), 0.0, _SPANS
+    else:
+        way, behind, spans = span, _BEHIND, (1.0, 1.0)
+
+    def along(span: float, share: float) -> Vector | None:
+        # A variable that would meet a bound stays at x, since the corner would look like noise.
+        ends = x + np.multiply.outer((-behind, 1 - behind), span * way)
+        free = ((layout.lower <= ends) & (ends <= layout.upper)).all(axis=0)
+        there = oracle.point(x + (share - behind) * span * way * free)
+        return None if there is None else values_of(there)
+
+    if (first := along(1.0, 0.0) if behind else base) is None:
+        return old
+    found = measure_noise(along, first, known, wanted, *spans)
+    return revised(
+        old, found if span is None else np.where(found > known, found, np.nan), known, base
+    )
+
+
+def refuse_real_functions(oracle: Oracle, start: Point, derivatives: Derivatives) -> None:
     """Refuse a function that drops the imaginary part, in which the complex step lies."""
-    suspects = _flat(gradient, blocks) & ~given_gradients(oracle)
-    if not suspects.any() or (away := oracle.point(beside(start.x, oracle.layout, _AWAY))) is None:
+    suspects = _flat(derivatives) & ~oracle.given
+    x = beside(start.x, oracle.layout, AWAY * oracle.gauge.lengths)
+    if not suspects.any() or (away := oracle.point(x)) is None:
         return
-    suspects &= _flat(*oracle.derivative_blocks(away.x, away)) & (_values(away) != _values(start))
+    suspects &= _flat(oracle.derivatives(away)) & (values_of(away) != values_of(start))
     if suspects.any():
         row = int(suspects.argmax()) - 1
         owners = (b.label for b in oracle.layout.blocks if b.rows.start <= row < b.rows.stop)
@@ -83,23 +81,6 @@ def refuse_real_functions(
         )
 
 
-def _most_of_one(layout: Layout, found: Mask, among: Mask) -> bool:
-    """Whether the objective is ``found``, or most rows of a block: one row may be all rounding."""
-    counts = ((found[1:][b.rows].sum(), among[1:][b.rows].sum()) for b in layout.blocks)
-    return bool(found[0]) or any(2 * some > total for some, total in counts)
-
-
-def _values(point: Point) -> Vector:
-    return np.concatenate([(point.objective,), point.rows])
-
-
-def _flat(gradient: Vector, blocks: list[Matrix]) -> Mask:
+def _flat(derivatives: Derivatives) -> Mask:
     """For the objective and then each row, whether its gradient is zero."""
-    return np.asarray(joined([row_sizes(block) for block in (gradient[None], *blocks)]) == 0)
-
-
-def given_gradients(oracle: Oracle) -> Mask:
-    """For the objective and then each row, whether the problem gives its gradient."""
-    blocks = blocks_of(oracle.problem).values()
-    flags = [oracle.problem.gradient is not None, *(c.jacobian is not None for c in blocks)]
-    return np.repeat(flags, [1, *(block.size for block in oracle.layout.blocks)])
+    return np.append(not derivatives.gradient.any(), row_sizes(derivatives.jacobian) == 0)

@@ -13,10 +13,11 @@ from rsqp.core.init import init
 from rsqp.driver import solve
 from rsqp.kernels.arrays import Mask, Matrix, Vector, read_only
 from rsqp.problem import Problem
+from rsqp.report.multipliers import kkt_residual
 from rsqp.report.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.stopping.optimality import kkt_residual, user_violation
+from rsqp.stopping.standing import user_violation
 
 COLOURS = ("C0", "C1", "C4", "C3", "C5", "C6", "C9")  # green is for the feasible region
 

@@ -4,9 +4,10 @@ import attrs
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from rsqp.evaluation.first import variable_sizes
+from rsqp.evaluation.differences import step_sizes
 from rsqp.kernels.arrays import largest
 from rsqp.kernels.matrices import row_sizes
+from rsqp.measures import gauge_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.state import State
@@ -23,7 +24,9 @@ class CentralDifferences:
         if not review.estimated or differences.scheme != "forward":
             return None
         if review.outcome is None:
-            held_up = all(largest(step) < 1e3 * differences.precision**0.5 for step in steps[-5:])
+            held_up = all(
+                largest(step) < 1e3 * gauge_at(review.state).blur ** 0.5 for step in steps[-5:]
+            )
         elif review.outcome is Outcome.optimal:
             held_up = _leans_on_error(review.state) or _bias(review.state) > _BIAS
         else:
@@ -35,8 +38,9 @@ class CentralDifferences:
 
 def _leans_on_error(state: State) -> bool:
     """Whether an active row is so flat that its gradient may be nothing but truncation error."""
-    slopes = row_sizes(state.derivatives.jacobian, variable_sizes(state.x, state.frame.layout))
-    error = 100 * state.frame.differences.precision**0.5
+    gauge = gauge_at(state)
+    slopes = row_sizes(state.derivatives.jacobian, gauge.lengths)
+    error = 100 * gauge.blur**0.5 * state.frame.sizes.rows
     return bool(np.count_nonzero(state.multipliers.rows[slopes < error]))
 
 
@@ -45,8 +49,10 @@ def _bias(state: State) -> float:
     hessian, frame = state.hessian.matrix, state.frame
     if not isinstance(hessian, np.ndarray):
         return 0.0
-    sizes = variable_sizes(state.x, frame.layout) / frame.scaling.variables
-    error = frame.differences.precision**0.5 * sizes * hessian.diagonal() / 2
+    gauge = gauge_at(state)
+    sizes = gauge.lengths / frame.scaling.variables
+    steps = step_sizes(frame.differences, gauge, state.x) / frame.scaling.variables
+    error = steps * hessian.diagonal() / 2 + state.noise.objective * frame.scaling.objective / steps
     held = state.model.jacobian[state.multipliers.rows != 0]
     across = held.T.dot(held) + np.diag(state.multipliers.bounds != 0)
     _, move, failed = dposv(hessian + 1e4 * largest(hessian.diagonal()) * across, error)

@@ -3,11 +3,10 @@
 import attrs
 import numpy as np
 
-from rsqp.evaluation.first import variable_sizes
 from rsqp.kernels.arrays import clip, generic_vector, read_only
+from rsqp.measures import reach_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
-from rsqp.stopping.optimality import is_feasible
 
 _DOUBTFUL = (Outcome.infeasible, Outcome.stalled, Outcome.fritz_john)
 
@@ -36,13 +35,15 @@ class Nudge:
         layout = state.frame.layout
         if count >= len(self.distances) or review.outcome not in _DOUBTFUL:
             return None
-        if review.outcome is Outcome.fritz_john or is_feasible(state, 1e-8, loosely=True):
+        if review.outcome is Outcome.fritz_john or review.feasible:
             if count >= 2:
                 return None
         elif layout.linear[state.point.excess != 0].all():
             return None  # a conflict of linear rows is global
-        centre = state.frame.origin if count % 2 else state.x
-        move = self.distances[count] * variable_sizes(centre, layout)
+        centre = state.frame.origin.x if count % 2 else state.x
+        move = self.distances[count] * (
+            state.frame.first_sizes.variables if count % 2 else reach_at(state)
+        )
         move = move * generic_vector(len(move), count)
         x = centre + move
         x = np.where((x < layout.lower) | (x > layout.upper), centre - move, x)

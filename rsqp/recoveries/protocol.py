@@ -11,6 +11,7 @@ from rsqp.kernels.arrays import Vector
 from rsqp.model import Linearisation
 from rsqp.outcome import Outcome
 from rsqp.state import State
+from rsqp.stopping import Tolerances
 
 
 @attrs.frozen(eq=False)
@@ -21,12 +22,22 @@ class Review:
         outcome: The verdict that it would end with, or None.
         estimated: Whether some derivative is a finite difference.
         near: Returns the linearisation's gradient and Jacobian a given scaled step away.
+        tolerances: Those of the solver's stopping test.
+        rise: Returns the change of the scaled Lagrangian over a scaled step, or None if it is not
+            finite. Each call costs one value.
     """
 
     state: State
     outcome: Outcome | None
     estimated: bool
     near: Callable[[Vector], Linearisation | None]
+    tolerances: Tolerances = attrs.field(factory=Tolerances)
+    rise: Callable[[Vector], float | None] = lambda step: None
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the state meets the rows, by the solver's tolerances."""
+        return self.tolerances.accepts_rows(self.state)
 
     def earlier(self, reason: str) -> list[tuple[int, Point]]:
         """The iteration and the point of each restart that had this reason."""

@@ -5,9 +5,10 @@ import attrs
 from rsqp._validation import at_least
 from rsqp.evaluation.oracle import Point
 from rsqp.kernels.arrays import Vector, largest
+from rsqp.measures import lengths_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
-from rsqp.scaling.rules import measure
+from rsqp.scaling.sizes import sizes_at
 from rsqp.state import State
 
 
@@ -39,8 +40,9 @@ def _has_moved(state: State, earlier: list[tuple[int, Point]]) -> bool:
 
 def _has_outgrown(state: State) -> bool:
     frame = state.frame
-    old, new = frame.sizes, measure(frame.layout, state.point, state.derivatives)
-    if new.objective > 1e6 * old.objective or _factor(new.variables / old.variables) > 1e3:
+    old, lengths = frame.sizes, lengths_at(state)
+    new = sizes_at(frame.layout, state.point, state.derivatives, state.noise, lengths)
+    if new.objective > 1e6 * old.objective or _factor(lengths / old.variables) > 1e3:
         return True
     missed = state.point.excess != 0
     return not frame.user_rows and _factor(new.rows[missed] / old.rows[missed]) > 1e6

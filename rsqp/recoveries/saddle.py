@@ -8,20 +8,41 @@ from scipy.linalg.lapack import dposv
 
 from rsqp._validation import at_least
 from rsqp.backends.kkt import System
-from rsqp.kernels.arrays import Mask, Matrix, Vector, clip, generic_vector, largest, read_only
+from rsqp.kernels.arrays import (
+    EPSILON,
+    Mask,
+    Matrix,
+    Vector,
+    clip,
+    generic_vector,
+    largest,
+    read_only,
+)
 from rsqp.kernels.matrices import diagonal
+from rsqp.measures import bend_at, gauge_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.state import State
 
 _PROBE, _LEAVE = 1e-3, 0.1  # scaled lengths
+_WEAK = 1e-6  # of the objective's size; a smaller multiplier does not hold its limit
+_SAME = 1e-6  # of the way that a run has come; rounding and differences break a symmetry by less
+_NO_DIRECTION = 1e-4  # what is left of a vector that the active rows leave no room for
+_SPANNED = 1e-3  # of a product; less than this outside the space so far adds nothing to it
+_UNSURE = 1e-3  # of the largest curvature; a probe of finite length is no more accurate
+_CLEAR = 10.0  # times the error of a gradient
+_FLAT = 1e-2  # of the size; a probe finds this much curvature beside a point that has none
+_TRIED = 1e7  # the weight that takes the known directions out of a vector
+_UNTRIED = 0.02  # what must be left of it
 
 
 @attrs.frozen
 class LeaveSaddle:
-    """Probes a KKT point for negative curvature, and restarts downhill if there is some.
+    """Probes a KKT point for a way down, and restarts along it if there is one.
 
-    A start on a maximum, a saddle or a line of symmetry never leaves it by first derivatives.
+    First derivatives never lead off a maximum, a saddle or a line of symmetry. Any other run does
+    not end on one, so probes are spent only if a variable has not moved, or two have moved alike.
+    Where the probes find no curvature at all, values further inside the bounds are tried.
 
     Attributes:
         probes: The most gradients spent on one point.
@@ -37,54 +58,83 @@ class LeaveSaddle:
             return None
         if state.trail.steps and _needs_no_probe(state):
             return None
-        model, rows = state.model, state.multipliers.rows
-        force, least = model.lagrangian_gradient(rows), 1e-6 * largest(model.gradient) + 1e-12
+        model, rows, frame = state.model, state.multipliers.rows, state.frame
+        bend = bend_at(state, frame.sizes.variables) * frame.scaling.objective
+        force, least = model.lagrangian_gradient(rows), _WEAK * max(largest(model.gradient), bend)
         on_bound = (model.step_lower > -_PROBE) | (model.step_upper < _PROBE)
         free = ~(on_bound & (np.abs(force) > least)) & (model.step_lower < model.step_upper)
+        if not (np.count_nonzero(free) and may_be_trapped(state, free)):
+            return None
         active = (np.abs(rows) > least) | (model.lower == model.upper)
-        if np.count_nonzero(free) == 0 or (first := _untried(state, active, free)) is None:
+        if (first := _untried(state, active, free)) is None:
             return None
         project = _projector(model.jacobian, active, free)
-        if largest(first := project(first)) < 1e-4:
+        if largest(first := project(first)) < _NO_DIRECTION:
             return None
         first /= np.sqrt(first.dot(first))
-        if (down := self._most_concave(review, project, first, on_bound & free)) is None:
+        down, flat = self._most_concave(review, project, first, on_bound & free)
+        if down is not None:
+            down *= _LEAVE / largest(down)
+            ways = (clip(way, model.step_lower, model.step_upper) for way in (down, -down))
+            step: Vector | None = max(ways, key=lambda way: _promise(state, way))
+        else:
+            step = _lower_inside(review, project, free) if flat else None
+        if step is None:
             return None
-        down *= _LEAVE / largest(down)
-        ways = (clip(way, model.step_lower, model.step_upper) for way in (down, -down))
-        step = max(ways, key=lambda way: _promise(state, way))
         x, layout = state.x + step * state.frame.scaling.variables, state.frame.layout
         return Restart("saddle", read_only(clip(x, layout.lower, layout.upper)))
 
     def _most_concave(
         self, review: Review, project: Callable[[Vector], Vector], vector: Vector, edge: Mask
-    ) -> Vector | None:
-        """A direction of negative curvature in a Krylov space of gradient differences."""
+    ) -> tuple[Vector | None, bool]:
+        """A direction of negative curvature among gradient differences; and whether none is seen."""
         state, model = review.state, review.state.model
         rows, width = state.multipliers.rows, model.step_upper - model.step_lower
         length = min(_PROBE, width[edge].min(initial=1.0) / 4)
         base = length * edge * np.where(model.step_upper > -model.step_lower, 1.0, -1.0)
         if (centre := review.near(base) if np.count_nonzero(edge) else model) is None:
-            return None
+            return None, False
         slope = centre.lagrangian_gradient(rows)
         basis, images = [], []
         for _ in range(self.probes):
             if (there := review.near(base + length * vector)) is None:
-                return None
+                return None, False
             basis.append(vector)
             images.append(project((there.lagrangian_gradient(rows) - slope) / length))
             known = np.array(basis)
             vector = images[-1] - known.dot(images[-1]).dot(known)
-            if not (size := np.sqrt(vector.dot(vector))) > 1e-3 * largest(images[-1]):
+            if not (size := np.sqrt(vector.dot(vector))) > _SPANNED * largest(images[-1]):
                 break
             vector = vector / size
         small = known.dot(np.array(images).T)
         values, vectors = np.linalg.eigh(small + small.T)
-        precision = state.frame.differences.precision ** (0.5 if review.estimated else 1)
-        level = abs(state.objective) * state.frame.scaling.objective + largest(model.gradient)
-        noise = 1e-3 * largest(values) + largest(small.ravel() - small.T.ravel())
-        noise += (1e-6 + 10 * precision / length) * level
-        return vectors[:, 0].dot(known) if values[0] < -2 * noise else None
+        error = gauge_at(state).blur ** 0.5 if review.estimated else EPSILON
+        noise = _UNSURE * largest(values) + largest(small.ravel() - small.T.ravel())
+        noise += (_WEAK + _CLEAR * error / length) * max(largest(model.gradient), largest(values))
+        size = state.frame.sizes.objective * state.frame.scaling.objective
+        down = vectors[:, 0].dot(known) if values[0] < -2 * noise else None
+        return down, not state.trail.steps and largest(values) < _FLAT * size
+
+
+def may_be_trapped(state: State, free: Mask) -> bool:
+    """Whether the run has kept to a subspace: a variable has not moved, or two have moved alike."""
+    travel = np.sort(np.abs((state.x - state.frame.anchor.x) / state.frame.scaling.variables)[free])
+    gaps = np.diff(travel, prepend=0.0)
+    return bool(gaps.min() <= _SAME * max(travel[-1], _PROBE))
+
+
+def _lower_inside(review: Review, project: Callable[[Vector], Vector], free: Mask) -> Vector | None:
+    """A long step to a lower value, on the roomier side of each variable or on the other."""
+    state, model = review.state, review.state.model
+    lengths = state.frame.sizes.variables / state.frame.scaling.variables
+    room = np.where(model.step_upper >= -model.step_lower, model.step_upper, model.step_lower)
+    inwards = np.where(np.isfinite(room), room, np.sign(room) * lengths) / 2
+    way = project(inwards * free * np.abs(generic_vector(len(free))))
+    noise = _CLEAR * state.noise.objective * state.frame.scaling.objective
+    for step in (clip(side * way, model.step_lower, model.step_upper) for side in (1, -1)):
+        if step.any() and (rise := review.rise(step)) is not None and rise < -noise:
+            return step
+    return None
 
 
 def _needs_no_probe(state: State) -> bool:
@@ -128,8 +178,8 @@ def _untried(state: State, active: Mask, free: Mask) -> Vector | None:
     known = np.concatenate([state.model.jacobian[active], state.trail.steps]) * free
     known /= np.sqrt(np.add.reduce(known * known, axis=1, keepdims=True)) + 1e-300
     # The damping leaves only what is nearly orthogonal to everything known.
-    _, left, _ = dposv(1e7 * known.T.dot(known) + np.eye(len(free)), vector)
-    return left if largest(left) > 0.02 else None
+    _, left, _ = dposv(_TRIED * known.T.dot(known) + np.eye(len(free)), vector)
+    return left if largest(left) > _UNTRIED else None
 
 
 def _promise(state: State, step: Vector) -> float:

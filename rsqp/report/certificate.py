@@ -7,10 +7,10 @@ balanced by the bounds. The multipliers of Q are no such thing: they balance the
 import numpy as np
 import scipy.sparse
 
-from rsqp.evaluation.first import variable_sizes
 from rsqp.kernels.arrays import Matrix, Vector, largest
 from rsqp.kernels.clarabel import solve_cones
 from rsqp.kernels.matrices import row_sizes, scaled
+from rsqp.measures import reach_at
 from rsqp.model import Multipliers
 from rsqp.norms import Cone, Norm
 from rsqp.norms._balance import balance
@@ -28,7 +28,7 @@ _FAR = 1e3  # in violations; a limit further away cannot bind, and costs Clarabe
 def certify(norm: Norm, state: State) -> Multipliers:
     """y, of dual norm 1, and z with ``y @ J + z`` as near to zero as can be; in user's units."""
     layout = state.frame.layout
-    sizes = variable_sizes(state.x, layout)
+    sizes = reach_at(state)
     jacobian = scaled(state.derivatives.jacobian, np.ones(len(layout.linear)), sizes)
     missed = residual(norm, state.point.rows, layout.row_lower, layout.row_upper)
     violation, reach = norm(missed), np.maximum(row_sizes(jacobian), np.abs(missed))
@@ -61,7 +61,7 @@ def certify(norm: Norm, state: State) -> Multipliers:
 
 def cancels(certificate: Multipliers, state: State) -> bool:
     """Whether the terms of ``y @ J + z`` cancel. If they are only small, a far point may do."""
-    jacobian, sizes = state.derivatives.jacobian, variable_sizes(state.x, state.frame.layout)
+    jacobian, sizes = state.derivatives.jacobian, reach_at(state)
     left = (certificate.rows @ jacobian + certificate.bounds) * sizes
     return largest(left) <= _CANCELLED * largest(np.abs(certificate.rows) @ abs(jacobian) * sizes)
 

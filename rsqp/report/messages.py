@@ -8,12 +8,27 @@ from rsqp.evaluation.oracle import needs_differences
 from rsqp.kernels.arrays import largest
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
+from rsqp.report.accuracy import Accuracy
 from rsqp.report.conflict import Conflict, Limit, worst
 from rsqp.state import State
 
-OPTIMAL = "Optimization terminated successfully: x is feasible and meets the KKT conditions."
-
 _NAMED = 4  # rows, and bounds
+_CAUSES = {
+    "noise": "The noise in the functions' values allows no more.",
+    "inexact derivatives": "The derivatives agree with the values no better than that.",
+    "slow convergence": "The run was converging too slowly to reach the tolerance.",
+}
+
+
+def optimal(accuracy: Accuracy) -> str:
+    """The message for that outcome."""
+    claim = "Optimization terminated successfully: x is feasible and meets the KKT conditions"
+    if accuracy.limited_by is None:
+        return f"{claim}."
+    return (
+        f"{claim}, to an accuracy of {accuracy.optimality:.1g} in optimality and "
+        f"{accuracy.feasibility:.1g} in feasibility. {_CAUSES[accuracy.limited_by]}"
+    )
 
 
 def infeasible(conflict: Conflict, violation: float) -> str:
@@ -77,7 +92,7 @@ def other(problem: Problem, state: State, feasible: bool, outcome: Outcome) -> s
             "or restate those constraints, such as h(x) = 0 in place of h(x)**2 <= 0."
         )
     if outcome is Outcome.unbounded:
-        j = int(abs(state.x / state.frame.first_sizes.variables).argmax())
+        j = int(abs((state.x - state.frame.origin.x) / state.frame.first_sizes.variables).argmax())
         return (
             f"The objective falls without limit over feasible points: it is {state.objective:.3g} "
             f"where {titled(f'x[{j}]', variable_name(problem, j))} is {state.x[j]:.3g}. "

@@ -6,6 +6,7 @@ from rsqp.evaluation.derivative_check import WrongDerivative
 from rsqp.evaluation.oracle import Counts
 from rsqp.kernels.arrays import Vector
 from rsqp.outcome import Outcome
+from rsqp.report.accuracy import Accuracy
 from rsqp.report.conflict import Conflict
 from rsqp.state import State
 
@@ -44,6 +45,7 @@ class Result:
     state: State
     conflict: Conflict | None = None
     wrong_derivatives: tuple[WrongDerivative, ...] = ()
+    accuracy: Accuracy | None = None
 
     def __repr__(self) -> str:
         return (

@@ -6,26 +6,12 @@ from typing import Protocol
 import attrs
 import numpy as np
 
-from rsqp.evaluation.first import variable_sizes
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Derivatives, Point
-from rsqp.kernels.arrays import Matrix, Vector, largest, locked_vector, read_only
-from rsqp.kernels.matrices import row_sizes, scaled
+from rsqp.kernels.arrays import Matrix, Vector, locked_vector, read_only
+from rsqp.kernels.matrices import scaled
 from rsqp.model import Linearisation
-
-
-@attrs.frozen(eq=False)
-class Sizes:
-    """How large things are at a point, in the user's units. Tolerances are relative to these.
-
-    Attributes:
-        variables: A typical size of each variable.
-        objective, rows: How much each changes when a variable changes by its size.
-    """
-
-    variables: Vector
-    objective: float
-    rows: Vector
+from rsqp.scaling.sizes import Sizes
 
 
 @attrs.frozen(eq=False)
@@ -66,23 +52,6 @@ class ByGradients:
     def __call__(self, sizes: Sizes, /) -> Scaling:
         exact = np.exp2(np.rint(np.log2(sizes.variables)))  # so that steps land on bounds
         return Scaling(exact, 1 / sizes.objective, 1 / sizes.rows)
-
-
-def measure(layout: Layout, point: Point, derivatives: Derivatives) -> Sizes:
-    variables = variable_sizes(point.x, layout)
-    slopes = row_sizes(derivatives.jacobian, variables)
-    gaps = np.minimum(np.abs(point.rows - layout.row_lower), np.abs(point.rows - layout.row_upper))
-    # A gradient may vanish by accident, and the value then says more.
-    gaps = np.where((gaps < 1e19) & (gaps > 1e-12), gaps, 0.0)
-    rows = np.where(slopes > 0, np.maximum(slopes, 0.03 * gaps), gaps)
-    far = (rows > 1e6 * slopes) & (slopes > 0) & (point.excess != 0)
-    rows[far] = 1e6 * slopes[far]  # a back end would overlook a flatter row, which has to be met
-    objective = max(largest(derivatives.gradient * variables), 1e-8 * abs(point.objective))
-    return Sizes(
-        read_only(variables),
-        objective if objective > 1e-100 else 1.0,
-        read_only(np.where(rows > 1e-100, rows, 1.0)),
-    )
 
 
 def linearise(

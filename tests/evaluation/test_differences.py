@@ -89,7 +89,9 @@ def test_a_pattern_groups_columns():
     result = rsqp.minimize(
         np.sum, np.ones(size), jac=np.ones_like, constraints=rows, options={"maxiter": 0}
     )
-    assert len(points) == result.nfev == 4
+    assert (
+        len(points) == result.nfev == 5
+    )  # the start, two groups, a test of noise, and the start again
     assert result.result.state.derivatives.jacobian.nnz == 2 * (size - 1)
 
 

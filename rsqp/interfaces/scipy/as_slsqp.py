@@ -78,10 +78,13 @@ def _chosen(options: dict[str, Any], jac: Any) -> dict[str, Any]:
         options.pop("finite_diff_rel_step", None)
 
     # The user cannot stop a package from passing a tolerance, so a custom test just wins.
-    solver, tolerance = options.get("solver"), options.get("ftol")
-    own_test = isinstance(solver, Solver) and not isinstance(solver.stopping, Tolerances)
-    if own_test or (isinstance(tolerance, float) and tolerance == _SLSQP_TOLERANCE):
+    solver = options.get("solver")
+    if isinstance(solver, Solver) and not isinstance(solver.stopping, Tolerances):
         options.pop("ftol", None)
+    elif not isinstance(solver, Solver) or solver.stopping == Tolerances():
+        options.setdefault("ftol", _SLSQP_TOLERANCE)
+    elif isinstance(tolerance := options.get("ftol"), float) and tolerance == _SLSQP_TOLERANCE:
+        del options["ftol"]
 
     options.setdefault("iprint", 1)
     for name in ("maxiter", "iprint"):

@@ -7,8 +7,8 @@ import attrs
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from rsqp._validation import check_callable
+from rsqp.core.check import check_derivatives
 from rsqp.driver import solve
-from rsqp.evaluation.derivative_check import check_derivatives
 from rsqp.evaluation.oracle import needs_differences
 from rsqp.interfaces.scipy import options as translate
 from rsqp.interfaces.scipy.constraints import bound_limits, listed, to_blocks

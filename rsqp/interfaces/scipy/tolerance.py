@@ -10,6 +10,7 @@ from rsqp.outcome import Outcome
 from rsqp.stopping import Progress, StoppingTest, Tolerances
 
 _TIGHTEST = 1e-11  # a hundredth of this is all that rounding leaves room for
+_MARGIN = 30.0  # SLSQP stops on a change in f, and its last step goes much further than that
 _LOOSEST = 1e-3  # SLSQP's ftol has the units of f and may be huge, but ours are relative
 
 
@@ -21,8 +22,8 @@ class _Striving:
     enough: Tolerances
 
     @property
-    def feasibility(self) -> float:
-        return self.enough.feasibility
+    def tolerances(self) -> Tolerances:
+        return self.enough
 
     def __call__(self, progress: Progress, /) -> Outcome | None:
         outcome = self.enough(progress)
@@ -32,12 +33,21 @@ class _Striving:
 
 
 def stopping_for(tolerance: Any, name: str, own: StoppingTest) -> StoppingTest:
-    """The test for this ``ftol``, given the solver's own."""
+    """The test for this ``ftol``, given the solver's own.
+
+    As in SLSQP, ``ftol`` limits the error in the objective and in the rows. The error in the
+    objective goes with the square of the slope that is left.
+    """
     check_number(tolerance, name, 0, math.inf, closed=True)
     if not isinstance(own, Tolerances):
         raise ValueError(f"{name} cannot be set: the solver has a stopping test of its own")
-    tolerance = min(max(float(tolerance), _TIGHTEST), _LOOSEST)
-    aim = attrs.evolve(own, optimality=tolerance, feasibility=tolerance / 100)
+    ftol = max(float(tolerance), _TIGHTEST**2)
+    aim = attrs.evolve(
+        own,
+        optimality=min(max(math.sqrt(ftol) / _MARGIN, _TIGHTEST), _LOOSEST),
+        feasibility=min(max(ftol, _TIGHTEST), _LOOSEST) / 100,
+        objective=min(ftol, _LOOSEST) / 2,
+    )
     if aim.optimality > 0.99 * own.optimality and aim.feasibility > 0.99 * own.feasibility:
         return aim
     enough = attrs.evolve(

@@ -1,0 +1,76 @@
+"""Fits a state to another solver, by rebuilding whatever depends on a part that was swapped."""
+
+import attrs
+
+from rsqp.core.answers import expected
+from rsqp.core.init import (
+    check_arguments,
+    check_norms,
+    first_frame,
+    rescaled,
+    state_at,
+    survey_of,
+)
+from rsqp.core.merit import violation_at
+from rsqp.core.parts import Parts
+from rsqp.core.site import oracle_at, with_new_hessian
+from rsqp.evaluation.oracle import Counts
+from rsqp.model import Penalty, Radii
+from rsqp.problem import Problem, blocks_of
+from rsqp.scaling.survey import survey_start
+from rsqp.solver import Solver
+from rsqp.state import State
+
+
+def fitted(problem: Problem, solver: Solver, state: State) -> State:
+    """The state as this solver needs it. Another solver's verdict does not bind this one."""
+    check_arguments(problem, solver)
+    if not isinstance(state, State):
+        raise TypeError(f"state must be an rsqp.State, not {state!r:.80}")
+    if state.frame.parts.solver is solver:
+        return state
+    if not (swapped := state.frame.parts.swapped(solver)):
+        return attrs.evolve(state, frame=attrs.evolve(state.frame, parts=Parts(solver)))
+    check_norms(solver, state.frame.layout)
+    if swapped & {"scaling", "differences", "sparse"}:
+        return _begun_again(problem, solver, state, bool(swapped & {"differences", "sparse"}))
+
+    frame = attrs.evolve(state.frame, parts=Parts(solver))
+    trail = attrs.evolve(state.trail, idle=0)
+    if swapped & {"violation_norm", "stopping", "recoveries"}:
+        frame = attrs.evolve(frame, restarts=(), fallback=None)
+    state = attrs.evolve(state, frame=frame, trail=trail, outcome=None, residuals=None)
+    if "violation_norm" in swapped:
+        violation = violation_at(solver.violation_norm, frame, state.point)
+        state = attrs.evolve(state, violation=violation, trail=attrs.evolve(trail, merits=()))
+    if swapped & {"violation_norm", "step_norm", "subproblem"}:
+        state = attrs.evolve(state, memory=None)
+    if swapped & {"violation_norm", "penalty"}:
+        state = attrs.evolve(state, penalty=Penalty(solver.penalty.initial))
+    if swapped & {"step_norm", "radius"}:
+        radii = expected(solver.radius.start(state.model), Radii, "radius.start", solver.radius)
+        state = attrs.evolve(state, radii=radii)
+    if "hessian" in swapped:
+        oracle = oracle_at(problem, state, solver.differences.workers)
+        state = with_new_hessian(oracle, solver, state)
+    return state
+
+
+def check_same_rows(problem: Problem, state: State) -> None:
+    if list(blocks_of(problem)) != [block.label for block in state.frame.layout.blocks]:
+        raise ValueError("start is the state of a problem with other constraints")
+
+
+def _begun_again(problem: Problem, solver: Solver, old: State, evaluate: bool) -> State:
+    """A new beginning at the same x, which keeps only the measures and the multipliers."""
+    oracle, survey = oracle_at(problem, old, solver.differences.workers), survey_of(old)
+    spent = Counts()
+    if evaluate:
+        oracle, survey = survey_start(problem, old.x, solver.differences, solver.sparse, survey)
+        spent = old.counts
+    frame = first_frame(oracle, solver, survey)
+    frame = attrs.evolve(frame, first_sizes=old.frame.first_sizes, origin=old.frame.origin)
+    rows = rescaled(old.multipliers, old.frame.scaling, frame.scaling).rows
+    state = with_new_hessian(oracle, solver, state_at(oracle, solver, frame, survey, rows))
+    totals = map(sum, zip(attrs.astuple(spent), attrs.astuple(state.counts), strict=True))
+    return attrs.evolve(state, iteration=old.iteration, counts=Counts(*totals))

@@ -1,0 +1,191 @@
+"""Closer looks at the functions, taken only when a run gives cause for doubt.
+
+Unlike a recovery, a look cannot be turned off: it is what makes a verdict true. Each returns a
+state and the reason for a restart. The reason is None if the run need not change, and empty if the
+same point only has to be judged again.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from rsqp.core.restart import in_new_units, remeasured
+from rsqp.evaluation.oracle import Oracle
+from rsqp.evaluation.probes import AWAY, roughness_at
+from rsqp.kernels.arrays import Mask, Vector, largest, read_only
+from rsqp.kernels.matrices import row_sizes
+from rsqp.measures import bend_at, gauge_at, reach_at
+from rsqp.outcome import Outcome
+from rsqp.scaling.lengths import CLOSE
+from rsqp.scaling.sizes import UNEVEN, sizes_at
+from rsqp.scaling.survey import Survey, noise_of
+from rsqp.solver import Solver
+from rsqp.state import Info, State
+from rsqp.stopping.honesty import examined
+from rsqp.stopping.signs import unbalanced
+from rsqp.stopping.standing import Judge
+
+Looked: TypeAlias = tuple[State, str | None]
+
+_MOST = 6  # looks of one kind in a run, since the proofs allow only finitely many restarts
+_DIGITS = 12  # a computed value has no more than these only once in thousands
+_NEW_UNITS, _NOISE = "new units", "noise"
+
+
+def on_the_way(oracle: Oracle, solver: Solver, state: State, info: Info) -> Looked:
+    """Measures the noise if a value looks rounded, and the lengths if the steps belie them."""
+    if looks_rounded(state):
+        state, louder = _look_at_noise(
+            oracle, state, "digits", np.arange(len(state.point.rows) + 1) == 0
+        )
+        if louder:
+            return _with_longer_steps(oracle, solver, state), _NOISE
+    if _may_look(state, "lengths") and _belies_lengths(state, info):
+        return _look_at_lengths(oracle, solver, state)
+    return state, None
+
+
+def looks_rounded(state: State) -> bool:
+    """Whether a differenced objective that was thought smooth has a value with few digits."""
+    frame, value = state.frame, state.objective
+    if frame.estimated is None or not frame.estimated[0] or frame.findings.roughness or not value:
+        return False
+    short = float(f"{value:.{_DIGITS}g}") == value or float(np.float32(value)) == value
+    return short and bool(state.trail.steps) and _may_look(state, "digits", 2)
+
+
+def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) -> Looked:
+    """Measures whatever the verdict took on trust."""
+    if (flat := _lost_slopes(state)).any() and _may_look(state, "noise"):
+        state, changed = _look_at_noise(oracle, state, "noise", flat)
+        if changed:
+            return _with_longer_steps(oracle, solver, state), _NOISE
+    if state.outcome is Outcome.stalled:
+        guessed = state.frame.findings.curvature is None and _may_look(state, "lengths")
+        return _look_at_lengths(oracle, solver, state) if guessed else (state, None)
+    doubtful = np.zeros(1, dtype=bool)
+    if state.outcome is Outcome.infeasible:
+        doubtful = unbalanced(state)
+    elif state.outcome is Outcome.optimal:
+        doubtful = state.residuals.unsure > max(
+            judge.tolerances.optimality, state.residuals.clear_optimality
+        )
+    if not doubtful.any() or _has_looked(state, "lengths") or _has_looked(state, "doubts"):
+        return state, None
+    if not _may_look(state, "doubts"):
+        return attrs.evolve(state, outcome=Outcome.stalled), None
+    # Only a length that is too short can fake a verdict.
+    survey, state = remeasured(oracle, state, doubtful), _noted(state, "doubts")
+    if largest(survey.sizes.variables / reach_at(state)) > CLOSE:
+        return in_new_units(oracle, solver, state, survey, _NEW_UNITS), _NEW_UNITS
+    if state.outcome is Outcome.infeasible:
+        return state, None
+    return attrs.evolve(_with_curvature(state, survey), outcome=None, residuals=None), ""
+
+
+def when_stuck(
+    oracle: Oracle, solver: Solver, state: State, info: Info, verdict: Callable[[State], State]
+) -> Looked:
+    """Looks for what stops the run: noise, then an error in a derivative, then kinks or jumps."""
+    matter = np.append(True, (state.multipliers.rows != 0) | (state.point.excess != 0))
+    if state.outcome is not Outcome.optimal and _may_look(state, "noise"):
+        state, louder = _look_at_noise(oracle, state, "noise", matter)
+        if louder:
+            return _with_longer_steps(oracle, solver, state), _NOISE
+    if state.outcome is Outcome.stalled and oracle.given.any() and _may_look(state, "slopes"):
+        state = verdict(examined(oracle, _noted(state, "slopes")))
+    if state.outcome is Outcome.stalled and info.direction and _may_look(state, "kinks"):
+        span = info.direction.step * state.frame.scaling.variables
+        span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
+        state = _noted(state, "kinks")
+        rough, louder = _look_at_noise(oracle, state, "kinks", matter, span)
+        # Kinks are no reason for longer differences, so they count only if they end the run.
+        if louder and (rough := verdict(rough)).outcome is Outcome.optimal:
+            return rough, None
+    return state, None
+
+
+def _belies_lengths(state: State, info: Info) -> bool:
+    frame, lengths = state.frame, state.frame.sizes.variables
+    bend, guessed = bend_at(state, lengths), frame.findings.curvature is None
+    if guessed and (bend > UNEVEN * CLOSE * frame.sizes.objective):
+        return True
+    if guessed and len(state.trail.steps) == 1 and info.stride and info.stride.length < 1 / UNEVEN:
+        return True
+    # A variable that had no effect at first shows only now how much it has.
+    if (
+        guessed
+        and largest(row_sizes(state.derivatives.jacobian, lengths) / frame.sizes.rows) > UNEVEN
+    ):
+        return True
+    if not np.count_nonzero(state.multipliers.bounds):
+        return False
+    sizes = sizes_at(frame.layout, state.point, state.derivatives, state.noise, lengths, bend)
+    return largest(lengths / sizes.variables) > UNEVEN and bend > 0
+
+
+def _look_at_lengths(oracle: Oracle, solver: Solver, state: State) -> Looked:
+    survey, frame = remeasured(oracle, state), state.frame
+    ratios = survey.sizes.variables / frame.sizes.variables
+    if (
+        max(largest(ratios), largest(1 / ratios)) > CLOSE
+        or survey.derivatives is not state.derivatives
+    ):
+        return in_new_units(oracle, solver, state, survey, _NEW_UNITS), _NEW_UNITS
+    state = _noted(state, "lengths", curvature=survey.curvature)
+    return _with_curvature(state, survey), None
+
+
+def _with_curvature(state: State, survey: Survey) -> State:
+    assert survey.curvature is not None
+    curvature = read_only(np.maximum(state.trail.curvature, survey.curvature))
+    return attrs.evolve(state, trail=attrs.evolve(state.trail, curvature=curvature))
+
+
+def _lost_slopes(state: State) -> Mask:
+    """The differenced functions with a zero difference that may hide a slope."""
+    frame, estimated = state.frame, state.frame.estimated
+    if estimated is None:
+        return np.zeros(1, dtype=bool)
+    free = (frame.layout.lower < frame.layout.upper) & (state.trail.curvature > 0)
+    lost = bool(np.count_nonzero(free & (state.derivatives.gradient == 0)))
+    flat = (row_sizes(state.derivatives.jacobian) == 0) & (state.point.excess != 0)
+    # Noise that was measured elsewhere may be less here, and must not excuse too much.
+    rough = frame.findings.roughness
+    stale = False if rough is None else (rough.floors > 0) | (rough.shares > 0)
+    return np.asarray((np.append(lost or looks_rounded(state), flat) & estimated) | stale)
+
+
+def _look_at_noise(
+    oracle: Oracle, state: State, kind: str, wanted: Mask, span: Vector | None = None
+) -> tuple[State, bool]:
+    """The state with its noise measured, and whether that has changed it."""
+    old, oracle.gauge = state.frame.findings.roughness, gauge_at(state)
+    found = roughness_at(oracle, state.point, old, state.noise.together, wanted, span)
+    noise = noise_of(oracle, found, state.point, state.derivatives)
+    return attrs.evolve(_noted(state, kind, roughness=found), noise=noise), found is not old
+
+
+def _with_longer_steps(oracle: Oracle, solver: Solver, state: State) -> State:
+    """The run going on with its new noise. Differences that ignored it have spoilt H."""
+    if state.frame.estimated is None:
+        trail = attrs.evolve(state.trail, idle=0)
+        return attrs.evolve(state, trail=trail, outcome=None, residuals=None)
+    return in_new_units(oracle, solver, state, remeasured(oracle, state), "noise")
+
+
+def _may_look(state: State, kind: str, most: int = _MOST) -> bool:
+    count = sum(look == kind for look, _ in state.frame.findings.looks)
+    return count < most and not _has_looked(state, kind)
+
+
+def _has_looked(state: State, kind: str) -> bool:
+    return any(look == kind and at is state.point for look, at in state.frame.findings.looks)
+
+
+def _noted(state: State, kind: str, **found: object) -> State:
+    old = state.frame.findings
+    findings = attrs.evolve(old, looks=(*old.looks, (kind, state.point)), **found)  # type: ignore[arg-type]
+    return attrs.evolve(state, frame=attrs.evolve(state.frame, findings=findings))

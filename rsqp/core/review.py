@@ -1,0 +1,101 @@
+"""From a verdict to the end of a run, unless a closer look or a recovery restarts it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import attrs
+
+from rsqp.core.answers import expected_or_none
+from rsqp.core.looks import after_a_verdict, looks_rounded, on_the_way, when_stuck
+from rsqp.core.restart import FIRST, USER_ROWS, restarted
+from rsqp.core.site import near, value_near
+from rsqp.core.update import REMEMBERED
+from rsqp.evaluation.oracle import Oracle, needs_differences
+from rsqp.outcome import Outcome
+from rsqp.recoveries import Restart, Review
+from rsqp.solver import Solver
+from rsqp.state import Info, State
+from rsqp.stopping.honesty import checked
+from rsqp.stopping.signs import has_levelled
+from rsqp.stopping.standing import Judge
+from rsqp.stopping.tolerances import tolerances_of
+
+_HELD_UP = 0.02  # a violation that changes by less in ten iterations
+
+
+def judge_for(solver: Solver) -> Judge:
+    return Judge(solver.violation_norm, tolerances_of(solver.stopping))
+
+
+def is_due(state: State) -> bool:
+    """Whether a state is to be reviewed: at a verdict, after the first steps, and now and then."""
+    regular = state.iteration % REMEMBERED == 0
+    return (
+        state.outcome is not None
+        or regular
+        or len(state.trail.steps) <= FIRST
+        or looks_rounded(state)
+    )
+
+
+def review(
+    oracle: Oracle,
+    solver: Solver,
+    state: State,
+    info: Info,
+    when_stuck_says: Callable[[State], State] | None = None,
+) -> tuple[State, Info]:
+    """The finished state, a restarted one, or with no outcome and no restart the same one.
+
+    Args:
+        when_stuck_says: If the run is stuck, gives the verdict again after a closer look.
+    """
+    judge, reason = judge_for(solver), None
+    if when_stuck_says is not None:
+        state, reason = when_stuck(oracle, solver, state, info, when_stuck_says)
+    if state.outcome is None and reason is None:
+        state, reason = on_the_way(oracle, solver, state, info)
+    elif reason is None:
+        state, reason = after_a_verdict(oracle, solver, judge, state)
+    if reason is None and (state.outcome is not None or state.iteration % REMEMBERED == 0):
+        state, reason = _second_thoughts(oracle, solver, judge, state)
+    if reason:
+        info = attrs.evolve(info, restart=reason)
+        state = attrs.evolve(state, iteration=state.iteration + (info.stride is None))
+    counts = oracle.counts
+    return state if counts == state.counts else attrs.evolve(state, counts=counts), info
+
+
+def _second_thoughts(
+    oracle: Oracle, solver: Solver, judge: Judge, state: State
+) -> tuple[State, str | None]:
+    if state.outcome is None and judge.is_fruitless(state):
+        state = attrs.evolve(state, outcome=Outcome.stalled)
+    if state.outcome is not None:
+        if (state := checked(oracle, state)).frame.findings.wrong and state.outcome != "stalled":
+            return attrs.evolve(state, outcome=Outcome.stalled), None
+        state = judge.better_of(state)
+    seen = Review(
+        state,
+        state.outcome,
+        needs_differences(oracle.problem),
+        partial(near, oracle, state),
+        judge.tolerances,
+        partial(value_near, oracle, state),
+    )
+    asked = (*solver.recoveries, _drop_row_scaling)
+    for recovery in asked[-1:] + asked if state.outcome is Outcome.infeasible else asked:
+        restart = expected_or_none(recovery(seen), Restart, "a recovery", recovery)
+        if restart and (new := restarted(oracle, solver, state, restart)):
+            return new, restart.reason
+    return state, None
+
+
+def _drop_row_scaling(seen: Review) -> Restart | None:
+    """Only a minimum of the user's own violation earns the verdict. A slow run gains by it too."""
+    if seen.state.frame.user_rows:
+        return None
+    held_up = seen.outcome is Outcome.stalled or has_levelled(seen.state, _HELD_UP)
+    if seen.outcome is Outcome.infeasible or (held_up and not seen.feasible):
+        return Restart(USER_ROWS)
+    return None

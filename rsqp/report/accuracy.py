@@ -1,0 +1,44 @@
+"""How accurate an answer is."""
+
+from typing import Literal
+
+import attrs
+
+from rsqp.state import State
+from rsqp.stopping import Residuals, Tolerances
+
+_Cause = Literal["noise", "inexact derivatives", "slow convergence"]
+
+
+@attrs.frozen
+class Accuracy:
+    """The accuracy that a run reached, in the terms of its tolerances.
+
+    Attributes:
+        optimality: The smallest ``Tolerances.optimality`` that x meets, with nothing allowed for.
+        feasibility: The same for ``Tolerances.feasibility``.
+        objective: An estimate of how far the objective is from its value at the answer, in your
+            units. It is never below the objective's noise.
+        limited_by: Why an ``optimal`` result is short of a tolerance: ``"noise"``,
+            ``"inexact derivatives"`` or ``"slow convergence"``. None if it meets both, and for
+            any other outcome.
+    """
+
+    optimality: float
+    feasibility: float
+    objective: float
+    limited_by: _Cause | None = None
+
+
+def accuracy_of(state: State, found: Residuals, wanted: Tolerances, optimal: bool) -> Accuracy:
+    """The accuracy of a state that has these residuals."""
+    cause: _Cause | None = None
+    short = found.optimality > wanted.optimality and not wanted.is_not_worth_more(found)
+    if optimal and (short or found.feasibility > wanted.feasibility):
+        cause = "inexact derivatives" if state.frame.findings.slope_error else "noise"
+        if (
+            short and found.clear_optimality > wanted.optimality
+        ) or found.clear_feasibility > wanted.feasibility:
+            cause = "slow convergence"
+    fall = max(found.fall, state.noise.objective)
+    return Accuracy(found.optimality, found.feasibility, fall, cause)

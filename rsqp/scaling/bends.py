@@ -1,0 +1,201 @@
+"""How each function slopes and bends along each variable, found by moving that variable.
+
+The moves climb a ladder from a guess: down while a function bends too much for its slope to mean
+anything, and up while nothing bends.
+"""
+
+from typing import Any
+
+import attrs
+import numpy as np
+import scipy.sparse
+
+from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
+from rsqp.evaluation.probes import AWAY
+from rsqp.kernels.arrays import EPSILON, Indices, Mask, Vector, clip, generic_vector
+from rsqp.kernels.matrices import is_dense
+
+_RUNG = 1e3  # the largest factor between two moves
+_RUNGS = 8  # which span the units from atoms to planets
+_CLEAR = 30.0  # times the noise; a smaller bend may be noise itself
+_GENTLE = 0.25  # a bend below this share of the linear change is that of a parabola
+_PLAIN = 1e-5  # of the linear change; a smaller bend is confirmed by a longer move
+_FAINT = 1e-9  # of the linear change; a smaller bend may be rounding within the function
+_SHARP = 1e8  # a line that is straight to so many digits will not bend within any useful move
+_GROUPS = 6  # of variables that move together, when there are too many to move one by one
+_NEAR = 1e-4  # lengths; derivatives show a bend over a far shorter move than values do
+
+
+@attrs.frozen(eq=False)
+class Bends:
+    """One entry for each function and variable that it depends on. Function 0 is the objective.
+
+    Over a move t, the function changes by about ``slope * t + bend * (t / move) ** power``.
+    Slopes and bends are sizes, without their signs.
+    """
+
+    functions: Indices
+    variables: Indices
+    slopes: Vector
+    bends: Vector
+    moves: Vector
+    powers: Vector
+
+    def among(self, kept: Mask) -> "Bends":
+        """Only these entries."""
+        return Bends(*(part[kept] for part in attrs.astuple(self)))
+
+    def over(self, lengths: Vector) -> Vector:
+        """Each entry's bend when its variable moves by its length."""
+        return np.asarray(self.bends * (lengths[self.variables] / self.moves) ** self.powers)
+
+    def typical(self, lengths: Vector, count: int) -> Vector:
+        """For each of ``count`` functions, the geometric mean of its bends over the lengths."""
+        bent = (bends := self.over(lengths)) > 0
+        counts = np.bincount(self.functions[bent], minlength=count)
+        logs = np.bincount(self.functions[bent], np.log(bends[bent]), count)
+        return np.where(counts, np.exp(logs / np.maximum(counts, 1)), 0.0)
+
+    def largest(self, entries: Vector, count: int) -> Vector:
+        """For each of ``count`` functions, the largest of its ``entries``."""
+        found = np.zeros(count)
+        np.maximum.at(found, self.functions, entries)
+        return found
+
+
+def bends_at(
+    oracle: Oracle, point: Point, derivatives: Derivatives, noise: Vector, which: Mask
+) -> Bends:
+    """The bends of these variables, from a few values each; or, if many, from a few gradients."""
+    few = np.count_nonzero(which) <= _GROUPS
+    if oracle.layout.sparse and oracle.problem.gradient is not None and not few:
+        return _by_groups(oracle, point, derivatives)
+    matrix, exact = slopes_of(derivatives), bool(oracle.given.all())
+    matrix = matrix if is_dense(matrix) else matrix.tocsc()
+    parts: list[tuple[Any, ...]] = [(np.zeros(0, np.intp),) * 2 + (np.zeros(0),) * 4]
+    for j in np.flatnonzero(which & (oracle.layout.lower < oracle.layout.upper)).tolist():
+        column = matrix[:, j] if is_dense(matrix) else matrix[:, [j]].toarray().ravel()
+        found = _Ladder(oracle, point, j, column if exact else None, noise).climb()
+        functions = np.flatnonzero((found[0] > 0) | (found[1] > 0))
+        parts.append((functions, np.full(len(functions), j), *found[:, functions]))
+    return Bends(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class _Ladder:
+    """The moves of one variable."""
+
+    def __init__(
+        self, oracle: Oracle, point: Point, j: int, slopes: Vector | None, noise: Vector
+    ) -> None:
+        self._oracle, self._x, self._j, self._slopes = oracle, point.x, j, slopes
+        self._base, self._noise = values_of(point), noise
+        above, below = oracle.layout.upper[j] - point.x[j], point.x[j] - oracle.layout.lower[j]
+        self._side, self._longest = (1.0, above / 2) if above >= below else (-1.0, below / 2)
+        self._shortest = _CLEAR * EPSILON * abs(point.x[j])
+
+    def climb(self) -> Vector:
+        """Each function's slope, bend, move and power, as four rows."""
+        found = np.zeros((4, len(self._base)))
+        slopes, bends, moves, powers = found
+        moves[:], powers[:] = 1.0, 2.0
+        slopes[:] = 0.0 if self._slopes is None else np.abs(self._slopes)
+        move, rising, falling = AWAY * self._oracle.gauge.lengths[self._j], 0, False
+        for _ in range(_RUNGS):
+            move = min(max(move, self._shortest), self._longest)
+            if (rung := self._rung(move)) is None:
+                if rising or move <= self._shortest:
+                    break
+                move, falling = move / _RUNG, True
+                continue
+            linear, bend, noise = rung
+            bent = bend > noise + _FAINT * linear
+            again = bent & (bends > 0) & (moves != move)
+            powers[again] = np.log(bend / bends)[again] / np.log(move / moves[again])
+            if self._slopes is None:
+                clear = (linear > noise) | (slopes * move > 2 * noise)
+                slopes[clear] = (linear * (linear > noise))[clear] / move
+            bends[bent], moves[bent] = bend[bent], move
+            parabola = again & (np.abs(powers - 2) < _GENTLE / 10)
+            if (wild := bent & (bend > _GENTLE * linear) & ~parabola).any():
+                if move <= self._shortest:
+                    break
+                move *= max((linear / bend)[wild].min() * _GENTLE**2, 1 / _RUNG)
+                falling = True
+            elif (
+                falling
+                or move >= self._longest
+                or np.any(bent & (bend > _PLAIN * linear))
+                or (not bent.any() and _straight(linear, noise, rising))
+            ):
+                break
+            else:
+                move, rising = move * _RUNG, rising + 1
+        if self._slopes is None:  # a flat function's slope is only the parabola's misfit
+            slopes[(bends > _GENTLE * slopes * moves) & (powers > 2 + 2 * _GENTLE)] = 0.0
+        gentle = bends <= _GENTLE * slopes * moves
+        powers[:] = np.where(gentle & (powers < 2), 2.0, clip(powers, 0.5, 8.0))
+        return found
+
+    def _rung(self, move: float) -> tuple[Vector, Vector, Vector] | None:
+        """The sizes of each function's linear change, its bend and its noise over a move."""
+        if (far := self._change(move)) is None:
+            return None
+        if self._slopes is not None:
+            linear = self._slopes * far[0]
+        elif (near := self._change(move / 2)) is None:
+            return None
+        else:  # the slope at 0 of the parabola through the three values
+            ratio = near[0] / far[0]
+            linear = (near[1] / ratio - far[1] * ratio) / (1 - ratio)
+        noise = _CLEAR * (self._noise + self._oracle.differences.precision * np.abs(far[1]))
+        return np.abs(linear), np.abs(far[1] - linear), noise
+
+    def _change(self, move: float) -> tuple[float, Vector] | None:
+        x = self._x.copy()
+        x[self._j] += self._side * move
+        if x[self._j] == self._x[self._j] or (there := self._oracle.point(x)) is None:
+            return None
+        return x[self._j] - self._x[self._j], values_of(there) - self._base
+
+
+def _straight(linear: Vector, noise: Vector, rising: int) -> bool:
+    """Whether a longer move is unlikely to show a bend."""
+    changed = linear > noise
+    if not changed.any():
+        return rising >= _RUNGS // 2
+    return rising > 0 and bool(np.all(linear[changed] > _SHARP * noise[changed]))
+
+
+def _by_groups(oracle: Oracle, point: Point, derivatives: Derivatives) -> Bends:
+    """Each variable is credited with the change of its own column, when its whole group moves."""
+    x, layout, base = point.x, oracle.layout, scipy.sparse.csr_array(slopes_of(derivatives))
+    above, below = layout.upper - x, x - layout.lower
+    groups = (np.abs(generic_vector(len(x), 5)) * 1e3).astype(int) % _GROUPS
+    moves = np.minimum(_NEAR * oracle.gauge.lengths, np.maximum(above, below) / 2)
+    side = np.where(above >= below, 1.0, -1.0)
+    error = _CLEAR * oracle.gauge.blur ** (1.0 if oracle.given.all() else 0.5)
+
+    def change(members: Mask) -> scipy.sparse.csr_array | None:
+        if (there := oracle.derivatives_near(x + side * moves * members)) is None:
+            return None
+        found = abs(scipy.sparse.csr_array(slopes_of(there)) - base).multiply(members)
+        return scipy.sparse.csr_array(found.multiply(found > error * abs(base)))
+
+    changes = scipy.sparse.csr_array(base.shape)
+    for group in range(_GROUPS):
+        members, found = groups == group, None
+        for _ in range(_RUNGS // 2):
+            wild = members
+            if (found := change(members)) is not None:
+                wild = ((found > _GENTLE * abs(base)).multiply(base != 0)).sum(axis=0) > 0
+            if not (wild := wild & (moves > _RUNG * _CLEAR * EPSILON * np.abs(x))).any():
+                break
+            moves = np.where(wild, moves / _RUNG, moves)
+        else:
+            moves = np.where(wild, moves * _RUNG, moves)
+        changes = changes if found is None else changes + found
+    both = scipy.sparse.coo_array(abs(base) + 1j * changes)
+    kept = (moves[both.col] > 0) & (both.data != 0)
+    rows, columns, data = both.row[kept], both.col[kept], both.data[kept]
+    bends = data.imag * moves[columns] / 2
+    return Bends(rows, columns, data.real, bends, moves[columns], np.full(len(data), 2.0))

@@ -1,0 +1,228 @@
+"""When the lengths and the noise are measured at the start, and how they are measured anywhere.
+
+Measuring costs evaluations. A start with ordinary numbers and even effects is taken at its word,
+until the run gives cause for doubt.
+"""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from rsqp.evaluation.differences import Differences, Gauge
+from rsqp.evaluation.first import (
+    ORDINARY,
+    first_derivatives,
+    first_point,
+    guess_lengths,
+    with_dependence,
+)
+from rsqp.evaluation.noise import Noise, Roughness, noise_at
+from rsqp.evaluation.oracle import (
+    Derivatives,
+    Oracle,
+    Point,
+    needs_differences,
+    slopes_of,
+    values_of,
+)
+from rsqp.evaluation.probes import AWAY, beside, refuse_real_functions, roughness_at
+from rsqp.kernels.arrays import EPSILON, Mask, Vector, clip, largest, read_only
+from rsqp.problem import Problem
+from rsqp.scaling.bends import bends_at
+from rsqp.scaling.lengths import CLOSE, lengths_from
+from rsqp.scaling.sizes import UNEVEN, Sizes, gaps_at, held_at_bounds, is_uneven, sizes_at
+
+_BELIED = 0.3  # of a function's linear terms; over so short a move, curvature explains less
+_TYPICAL = 4.0  # noise is a bound, which a typical error is this far below
+_BRIEF = 1e-3  # of a difference's step
+_CLEAR = 30.0  # times the noise
+_SHRINK, _GROW = 1e3, 1e4  # the most that one measurement changes a length during a run
+_MOST_BLUR = 1e-3  # more would call for steps over which no function is a parabola
+
+
+@attrs.frozen(eq=False)
+class Survey:
+    """What is known of the functions around a point.
+
+    Attributes:
+        curvature: The objective's second derivative along each variable, or None if the lengths
+            are only guessed.
+    """
+
+    point: Point
+    derivatives: Derivatives
+    sizes: Sizes
+    roughness: Roughness | None = None
+    curvature: Vector | None = None
+
+
+def noise_of(
+    oracle: Oracle, roughness: Roughness | None, point: Point, derivatives: Derivatives
+) -> Noise:
+    """Each function's noise at a point."""
+    values = point.x, point.objective, point.rows, derivatives.gradient, derivatives.jacobian
+    return noise_at(oracle.differences.precision, roughness, *values)
+
+
+def gauge_for(sizes: Sizes, noise: Noise, estimated: Mask, rough: bool) -> Gauge:
+    """The gauge of differences for the ``estimated`` functions, the objective first."""
+    blur = largest((noise.rows / sizes.rows)[estimated[1:]])
+    if estimated[0]:
+        blur = max(blur, noise.objective / sizes.objective)
+    return Gauge(sizes.variables, min(max(blur / _TYPICAL, EPSILON), _MOST_BLUR), rough)
+
+
+def survey_start(
+    problem: Problem,
+    x0: Any,
+    differences: Differences,
+    sparse: bool | None,
+    earlier: Survey | None = None,
+) -> tuple[Oracle, Survey]:
+    """An oracle for the problem, and the survey of its start.
+
+    Args:
+        earlier: That of a like problem, whose lengths are trusted.
+    """
+    oracle, point = first_point(problem, x0, differences, sparse)
+    roughness, estimated = None, needs_differences(problem)
+    if earlier is not None:
+        _check_shape(earlier, point)
+        roughness = earlier.roughness
+        if estimated:
+            noise = noise_of(oracle, roughness, earlier.point, earlier.derivatives)
+            oracle.gauge = gauge_for(earlier.sizes, noise, ~oracle.given, roughness is not None)
+    point, derivatives = first_derivatives(oracle, point, sparse)
+    if estimated and differences.scheme == "complex":
+        refuse_real_functions(oracle, point, derivatives)
+        estimated = False
+    noise = noise_of(oracle, roughness, point, derivatives)
+    lengths = oracle.gauge.lengths if earlier is None else earlier.sizes.variables
+    sizes = sizes_at(oracle.layout, point, derivatives, noise, lengths)
+    survey = Survey(point, derivatives, sizes, roughness, earlier.curvature if earlier else None)
+    if earlier is None:
+        survey = _checked(oracle, survey, noise, estimated)
+    if (cleaned := with_dependence(oracle, point, survey.derivatives)) is not survey.derivatives:
+        survey = attrs.evolve(survey, derivatives=cleaned)
+    return oracle, survey
+
+
+def measured(
+    oracle: Oracle, old: Survey, origin: Point | None = None, which: Mask | None = None
+) -> Survey:
+    """The survey with measured lengths, and with differences taken again if they called for it.
+
+    Args:
+        origin: Where the run began, if it has moved. Near a minimum the slopes vanish and give no
+            size, so the way there has to.
+        which: The variables to measure, if not all. The functions' sizes then stay as they are.
+    """
+    layout, point, derivatives, guess = (
+        oracle.layout,
+        old.point,
+        old.derivatives,
+        old.sizes.variables,
+    )
+    noise, count = noise_of(oracle, old.roughness, point, derivatives), len(point.rows) + 1
+    before, oracle.gauge = oracle.gauge, attrs.evolve(oracle.gauge, lengths=guess)
+    chosen = np.ones(len(guess), dtype=bool) if which is None else which
+    found = bends_at(oracle, point, derivatives, noise.together, chosen)
+    travel = np.abs(point.x - (origin or point).x)
+    seen = found.typical(travel, count)
+    if which is not None:
+        seen = np.append(old.sizes.objective, old.sizes.rows)
+    elif (fall := abs(point.objective - (origin or point).objective)) > 0:
+        seen[0] = min(seen[0], fall)
+    held, widths = held_at_bounds(layout, point, derivatives), layout.upper - layout.lower
+    gaps, missed = (
+        np.append(0.0, gaps_at(layout, point, noise)),
+        np.append(False, point.excess != 0),
+    )
+    lengths = np.where(chosen, lengths_from(found, guess, widths, gaps, missed, seen, held), guess)
+    if travel.any():  # a point on the way may be a freak, and the old lengths led to it
+        lengths = clip(
+            lengths, np.minimum(guess, travel + _SHRINK**-2 * guess) / _SHRINK, guess * _GROW
+        )
+
+    bends = found.over(lengths)
+    own, curvature = found.functions == 0, np.zeros(len(lengths))
+    curvature[found.variables[own]] = 2 * bends[own] / lengths[found.variables[own]] ** 2
+    most = found.largest(bends * ~(own & held[found.variables]), count)
+    if needs_differences(oracle.problem):
+        changes = found.largest(found.slopes * lengths[found.variables] + bends, count)
+        changes = np.where(changes > 0, np.maximum(changes, seen), np.inf)
+        sizes = Sizes(lengths, changes[0], changes[1:])
+        oracle.gauge = gauge_for(sizes, noise, ~oracle.given, old.roughness is not None)
+        change = lengths / before.lengths * (oracle.gauge.blur / before.blur) ** 0.5
+        if largest(np.log(change)) > np.log(CLOSE):
+            again = oracle.derivatives(point)
+            derivatives = again if again.finite else derivatives
+    sizes = sizes_at(layout, point, derivatives, noise, lengths, 2 * most[0], most[1:])
+    return Survey(point, derivatives, sizes, old.roughness, read_only(curvature))
+
+
+def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> Survey:
+    """The survey as it was guessed if nothing speaks against it, and otherwise a measured one."""
+    layout, guess, point = oracle.layout, oracle.gauge.lengths, survey.point
+    doubtful, tiny = _is_doubtful(oracle, survey, noise), guess < 1 / ORDINARY
+    if doubtful and tiny.any() and not estimated:  # perhaps every small start was meant as zero
+        lengths = guess_lengths(point.x, layout.lower, layout.upper, 0.0)
+        sizes = sizes_at(layout, point, survey.derivatives, noise, lengths)
+        if not _is_doubtful(oracle, other := attrs.evolve(survey, sizes=sizes), noise):
+            survey, doubtful = other, False
+    if estimated:
+        if (suspects := _unsmooth(oracle, survey, noise)).any():
+            roughness = roughness_at(oracle, point, None, noise.together, suspects)
+            survey, doubtful = attrs.evolve(survey, roughness=roughness), True
+        if tiny.any():
+            idle = np.ones(len(point.rows) + 1) @ abs(slopes_of(survey.derivatives)) == 0
+            doubtful = doubtful or bool(np.any(idle & tiny))
+    if not doubtful and (tiny.any() or largest(guess) > ORDINARY):
+        doubtful = bool(_belied(oracle, survey, noise, AWAY * survey.sizes.variables)[0].any())
+    return measured(oracle, survey) if doubtful else survey
+
+
+def _is_doubtful(oracle: Oracle, survey: Survey, noise: Noise) -> bool:
+    """Whether anything that is known without an evaluation speaks against the guessed lengths."""
+    layout, sizes = oracle.layout, survey.sizes
+    gaps = gaps_at(layout, survey.point, noise)
+    if np.count_nonzero(gaps) and largest(gaps / sizes.rows) < 1 / UNEVEN:
+        return True
+    if noise.objective > sizes.objective / UNEVEN**3 and oracle.problem.gradient is None:
+        return True
+    return is_uneven(layout, survey.point, survey.derivatives, sizes)
+
+
+def _unsmooth(oracle: Oracle, survey: Survey, noise: Noise) -> Mask:
+    """The differenced functions that a move much shorter than a difference's step belies.
+
+    A function that rounds its values does not change over it, and a noisy one changes too much.
+    """
+    moves = _BRIEF * oracle.steps(survey.point.x)
+    belied, unclear = _belied(
+        oracle, survey, noise, np.maximum(moves, _CLEAR * EPSILON * np.abs(survey.point.x))
+    )
+    if (unclear := unclear & ~oracle.given).any():
+        belied |= unclear & _belied(oracle, survey, noise, AWAY * survey.sizes.variables)[0]
+    return np.asarray(belied & ~oracle.given)
+
+
+def _belied(oracle: Oracle, survey: Survey, noise: Noise, moves: Vector) -> tuple[Mask, Mask]:
+    """The functions whose change over these moves is not what their derivatives predict; and
+    those whose predicted change is too small to tell."""
+    point, matrix, floor = survey.point, slopes_of(survey.derivatives), _CLEAR * noise.together
+    if (away := oracle.point(x := beside(point.x, oracle.layout, moves))) is None:
+        return np.ones(len(floor), dtype=bool), np.zeros(len(floor), dtype=bool)
+    predicted, terms = matrix @ (x - point.x), abs(matrix) @ np.abs(x - point.x)
+    change = values_of(away) - values_of(point)
+    belied = np.abs(change - predicted) > _BELIED * terms + floor
+    return belied | ((change == 0) & (np.abs(predicted) > floor)), np.abs(predicted) <= floor
+
+
+def _check_shape(earlier: Survey, point: Point) -> None:
+    if (shape := earlier.derivatives.jacobian.shape) != (len(point.rows), len(point.x)):
+        raise ValueError(
+            f"warm_start is for {shape[1]} variables and {shape[0]} rows, "
+            f"but this problem has {len(point.x)} and {len(point.rows)}"
+        )

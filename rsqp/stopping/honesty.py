@@ -1,0 +1,132 @@
+"""Holds the user's derivatives against the values, so that no verdict rests on a wrong one.
+
+The steps that a run has taken test most entries for nothing. One more value tests the variables
+that they did not move. Only if something disagrees does the full check look for the entry.
+"""
+
+import attrs
+import numpy as np
+
+from rsqp.evaluation.derivative_check import NOTABLE, WrongDerivative, wrong_first_derivatives
+from rsqp.evaluation.oracle import Oracle, slopes_of, values_of
+from rsqp.evaluation.probes import beside
+from rsqp.kernels.arrays import EPSILON, Mask, Vector, largest
+from rsqp.measures import bend_at, gauge_at
+from rsqp.outcome import Outcome
+from rsqp.state import Findings, State
+
+WRONG = 2e-2
+"""A larger relative error in an entry is a mistake. A smaller one is an adjoint's inaccuracy."""
+
+REPORTED = 5
+"""The most wrong entries that a result lists."""
+
+_AGREES = 1e-4  # of a function's terms along a step; a tenth of one in a thousand would show
+_CLEAR = 30.0  # times the noise
+_MOVED = 1e-3  # of a step's largest entry; the step says nothing of a variable that moved less
+_FIRMLY = 0.2  # of its slope; an error of a tenth would not free a variable that is so pressed
+_SMALL = 1e-2  # of a function's size; the error of a smaller entry is relative to this
+_FURTHER = 9.0  # a wrong slope misses by this much more over a longer move, and noise by no more
+
+
+def checked(oracle: Oracle, state: State) -> State:
+    """The state with the entries that are wrong among its findings, if there are any."""
+    optimal = state.outcome is Outcome.optimal
+    used = state.multipliers.rows * largest(state.model.gradient) if optimal else state.point.excess
+    among = oracle.given & np.append(optimal, used != 0)
+    if state.outcome not in (Outcome.optimal, Outcome.infeasible) or not among.any():
+        return state
+    if not (untested := _untested(state, among)).any():
+        return state
+    if not (among := _by_one_value(oracle, state, untested, among)).any():
+        return state
+    if not (wrong := _wrong(oracle, state, WRONG, among)):
+        return state
+    return _with(state, attrs.evolve(state.frame.findings, wrong=wrong))
+
+
+def examined(oracle: Oracle, state: State) -> State:
+    """The state with the findings of a full check: the wrong entries, or else the largest error."""
+    findings, among = state.frame.findings, oracle.given
+    if not _wrong(oracle, state, NOTABLE, among, 1):
+        return state
+    if wrong := _wrong(oracle, state, WRONG, among):
+        return _with(state, attrs.evolve(findings, wrong=wrong))
+    error = next(
+        (e for e in (WRONG / 10, WRONG / 100) if _wrong(oracle, state, e, among, 1)), NOTABLE
+    )
+    return _with(state, attrs.evolve(findings, slope_error=10 * error))
+
+
+def _with(state: State, findings: Findings) -> State:
+    return attrs.evolve(state, frame=attrs.evolve(state.frame, findings=findings))
+
+
+def _wrong(
+    oracle: Oracle, state: State, least: float, among: Mask, most: int = REPORTED
+) -> tuple[WrongDerivative, ...]:
+    before, oracle.gauge = oracle.gauge, gauge_at(state, everything=True)
+    # At a minimum the gradient vanishes, so its errors are relative to the curvature.
+    floors = _SMALL * _sizes(state)
+    floors[0] = min(bend_at(state, oracle.gauge.lengths), floors[0] / _SMALL) or floors[0]
+    here = state.point, state.derivatives, state.noise
+    wrong = wrong_first_derivatives(oracle, *here, most, least, floors, among)
+    oracle.gauge = before
+    return wrong
+
+
+def _sizes(state: State) -> Vector:
+    return np.append(state.frame.sizes.objective, state.frame.sizes.rows)
+
+
+def _untested(state: State, among: Mask) -> Mask:
+    """The variables whose entries in these functions' derivatives no recent step vouches for.
+
+    Over a step, a function changes by the mean of its slopes at the two ends, give or take their
+    difference. If the mean alone is right, the step vouches for every variable that it moved.
+    """
+    frame, noise = state.frame, _CLEAR * state.noise.together[among]
+    movable = frame.layout.lower < frame.layout.upper
+    # A variable that a search took to its bound has the right sign, and only the sign matters.
+    pressed = np.abs(state.multipliers.bounds) > _FIRMLY * np.abs(state.model.gradient)
+    untested = movable & ~(pressed & (state.x != frame.origin.x))
+    end, later = state.point, slopes_of(state.derivatives)
+    for start, derivatives in reversed(state.trail.places):
+        step, earlier = end.x - start.x, slopes_of(derivatives)
+        mean, moves = (earlier + later) / 2, np.abs(step)
+        miss = np.abs(values_of(end) - values_of(start) - mean @ step)[among]
+        terms = (abs(mean) @ moves)[among]
+        if np.any(miss > _AGREES * terms + noise):
+            if np.any(miss > (abs(later - earlier) @ moves)[among] + _AGREES * terms + noise):
+                return np.asarray(movable)
+        elif np.all((noise < WRONG * terms) | (terms == 0)) or noise[0] < WRONG * terms[0]:
+            moves /= frame.sizes.variables
+            if not (untested := untested & (moves <= _MOVED * moves.max())).any():
+                break
+        end, later = start, earlier
+    return np.asarray(untested)
+
+
+def _by_one_value(oracle: Oracle, state: State, variables: Mask, among: Mask) -> Mask:
+    """The functions whose value after a short move of these variables belies their derivative.
+
+    A miss that is only curvature falls with the square of the move, which a second value shows.
+    """
+    gauge, matrix = gauge_at(state, everything=True), slopes_of(state.derivatives)
+    noise = _CLEAR * (state.noise.together + EPSILON * _sizes(state))
+    share = gauge.blur**0.4  # between the best steps of a forward and of a central difference
+    moves = np.maximum(share * gauge.lengths, _CLEAR * EPSILON * np.abs(state.x)) * variables
+    bends = _SMALL * _sizes(state) * share**2 * np.count_nonzero(variables)
+    for times in (1.0, _FURTHER):
+        if (there := oracle.point(beside(state.x, oracle.layout, times * moves))) is None:
+            break
+        step = there.x - state.x
+        miss = np.abs(values_of(there) - values_of(state.point) - matrix @ step)
+        if times == 1:
+            among = among & (miss > _AGREES * (abs(matrix) @ np.abs(step)) + bends + noise)
+        else:
+            among = among & (miss < _FURTHER**1.5 * bends) & (miss > _FURTHER**0.5 * bends)
+        if not among.any():
+            break
+        bends = miss
+    return among

@@ -1,0 +1,126 @@
+"""What the way that a run moves says about its end."""
+
+import attrs
+import numpy as np
+
+from rsqp.kernels.arrays import Mask, largest
+from rsqp.kernels.matrices import row_sizes, scaled
+from rsqp.measures import reach_at
+from rsqp.model import excess_of
+from rsqp.norms import L2, LInf, Norm
+from rsqp.state import State
+from rsqp.stopping.protocol import Progress
+from rsqp.stopping.residuals import misses_at
+from rsqp.subproblems.first import least_violation
+
+_ENDLESS = 1e20  # times the size at the start
+_NEARBY, _LITTLE = 1e-2, 1e-3  # an infeasible point: no step of 1% promises 0.1% less violation
+_FAR = 1e2  # times the tolerance; a residual in scaled units is seldom off by more
+_GROWING = 1.5  # from one step to the next
+_SETTLED = 1.2  # the growth of multipliers that have a limit, in one step
+_LEVEL = 10  # iterations over which the violation must stay level
+_OFTEN = 5  # iterations between looks at how far x has run
+_NO_STEP = 1e-10  # lengths
+
+
+def is_under_way(progress: Progress, optimality: float, feasibility: float) -> bool:
+    """A cheap look that spares most iterations their residuals. It can only put a verdict off."""
+    state, direction = progress.state, progress.direction
+    noise = state.noise.objective * state.frame.scaling.objective
+    if direction is not None:
+        if direction.residual is not None or state.frame.findings.roughness is not None:
+            return False
+        return direction.curvature > _FAR * ((_FAR * optimality) ** 2 + noise) or (
+            misses_at(state)[1] > feasibility
+        )
+    if not (slope := largest(state.model.gradient)):
+        return misses_at(state)[1] > feasibility
+    # Only Q shows the floor of a valley, so without it the slopes must cancel.
+    left = state.model.lagrangian_gradient(state.multipliers.rows) + state.multipliers.bounds
+    return largest(left) > optimality * slope or misses_at(state)[1] > feasibility
+
+
+def is_still_gaining(progress: Progress) -> bool:
+    """Whether the run is free to try again. Rounding is a bound, and it is often not reached."""
+    state = progress.state
+    return not (progress.stuck or state.trail.idle or state.frame.findings.roughness)
+
+
+def has_settled(progress: Progress) -> bool:
+    """Whether the multipliers have stopped growing."""
+    new, old = (progress.direction or progress.state).multipliers, progress.state.multipliers
+    return largest(new.rows) <= _SETTLED * largest(old.rows)
+
+
+def has_run_away(state: State) -> bool:
+    """Whether the objective or x has gone beyond all measure, with the objective falling."""
+    first, origin = state.frame.first_sizes, state.frame.origin
+    fall = origin.objective - state.objective
+    if fall > _ENDLESS * max(first.objective, 1.0) and -state.objective > abs(origin.objective):
+        return True
+    if state.iteration % _OFTEN or not fall > _FAR * first.objective:
+        return False
+    return largest((state.x - origin.x) / np.maximum(first.variables, 1.0)) > _ENDLESS
+
+
+def is_feasible_but_for_rounding(state: State) -> bool:
+    """Whether rounding explains every miss, however far x has run."""
+    return bool(np.all(np.abs(state.point.excess) <= _FAR * state.noise.rows))
+
+
+def has_levelled(state: State, share: float) -> bool:
+    """Whether the violation has stayed within this share of itself for ten iterations."""
+    merits, violation = state.trail.merits, state.violation
+    return len(merits) >= _LEVEL and all(abs(p - violation) < share * violation for _, p in merits)
+
+
+def violation_is_least(progress: Progress, tolerance: float) -> bool:
+    """Whether the violation has stopped falling, and no step nearby promises to lower it."""
+    state, direction = progress.state, progress.direction
+    if direction is None:
+        return False
+    if not progress.stuck:
+        change, steps = direction.violation_change, state.trail.steps
+        # Near a least violation, Delta goes with the square of the slope.
+        if change < -(tolerance**2) * state.violation and not has_levelled(state, _LITTLE / 3):
+            return False
+        # Growing steps may be crossing a wide gap, or leading off a maximum of the violation.
+        longest = max(map(largest, steps), default=_NO_STEP)
+        if (change or not steps) and largest(direction.step) > _GROWING * longest:
+            return False
+    return _promises_little(state, progress.violation_norm)
+
+
+def unbalanced(state: State) -> Mask:
+    """The variables that could lower the violation if they moved far enough, by the linear model.
+
+    For any other variable, the verdict ``infeasible`` does not depend on its length.
+    """
+    model, excess = state.model, excess_of(state.model)
+    slopes, rows = excess @ model.jacobian, (excess != 0) | (model.lower == model.upper)
+    columns = rows @ (model.jacobian * model.jacobian)
+    free = np.where(slopes < 0, model.step_upper > 0, model.step_lower < 0)
+    return np.asarray(free & (slopes**2 > _LITTLE * columns * (excess @ excess)))
+
+
+def _promises_little(state: State, norm: Norm) -> bool:
+    """Whether the plain first subproblem finds little to gain. A damped step proves nothing."""
+    model, frame, violation = state.model, state.frame, state.violation
+    excess = excess_of(model)
+    reach = _NEARBY * reach_at(state) / frame.scaling.variables
+    if frame.layout.linear.all():  # the model then holds at any distance
+        slope = largest(row_sizes(model.jacobian, reach)[excess != 0])
+        reach *= max(1.0, largest(excess) / (slope or np.inf))
+    model = attrs.evolve(
+        model,
+        jacobian=scaled(model.jacobian, np.ones(len(excess)), reach),
+        step_lower=model.step_lower / reach,
+        step_upper=model.step_upper / reach,
+    )
+    if type(norm) is L2:  # phi is smooth, and its gradient bounds Delta
+        slopes = excess @ model.jacobian
+        room = np.where(slopes < 0, model.step_upper, -model.step_lower)
+        if np.abs(slopes) @ np.minimum(room, 1.0) <= _LITTLE * violation**2:
+            return True
+    best = least_violation(model, norm, LInf(), 1.0, violation)
+    return best.violation_change >= -_LITTLE * violation
