@@ -6,25 +6,33 @@ that is small beside the step, and yet large beside Delta.
 
 import attrs
 
-from rsqp.kernels.arrays import clip, read_only
+from rsqp.kernels.arrays import clip, largest, read_only
 from rsqp.norms.projection import residual
 from rsqp.subproblems.protocol import Direction, Request
 
-_ROUNDING = 1e-9  # of phi; an accurate back end misses r by less
+_ROUNDING = 1e-9  # of phi, or of a scaled row; an accurate back end misses by less
+_INEXACT = 1e-6  # of a row's terms; the plain QP's answer is taken at its word up to this miss
 _KEPT = 0.5  # of Delta; any fixed share keeps the convergence theory
 
 
 def as_achieved(request: Request, direction: Direction) -> Direction | None:
     """The direction with the r and Delta of its own step, or None if it loses too much of Delta."""
-    if direction.residual is None or direction.violation_change == 0:
+    if direction.violation_change == 0 or _meets_its_rows(request, direction):
         return direction
     model, norm = request.model, request.violation_norm
-    reached = model.values + model.jacobian @ direction.step
-    rows = reached - direction.residual
-    if norm(rows - clip(rows, model.lower, model.upper)) <= _ROUNDING * request.violation:
-        return direction
-    left = residual(norm, reached, model.lower, model.upper)
+    left = residual(norm, model.values + model.jacobian @ direction.step, model.lower, model.upper)
     change = norm(left) - request.violation
     if change > _KEPT * direction.violation_change:
         return None
     return attrs.evolve(direction, violation_change=change, residual=read_only(left))
+
+
+def _meets_its_rows(request: Request, direction: Direction) -> bool:
+    model, norm, step = request.model, request.violation_norm, direction.step
+    rows = model.values + model.jacobian @ step
+    if direction.residual is None:  # phi may be tiny, so it is no measure of the miss
+        terms = abs(model.jacobian).sum(axis=1) * largest(step)
+        allowed = norm(_INEXACT * terms + _ROUNDING)
+    else:
+        rows, allowed = rows - direction.residual, _ROUNDING * request.violation
+    return norm(rows - clip(rows, model.lower, model.upper)) <= allowed

@@ -31,3 +31,10 @@ def test_a_near_miss_reports_its_own_residual():
 @pytest.mark.parametrize("step", [-0.1, 0.1])
 def test_an_answer_that_loses_most_of_the_gain_is_refused(step):
     assert as_achieved(REQUEST, answer(step)) is None
+
+
+@pytest.mark.parametrize(("step", "change"), [(-1 + 1e-7, -1.0), (-0.9, -0.9), (-0.3, None)])
+def test_the_plain_qp_is_held_to_its_claim_of_no_residual(step, change):
+    plain = Direction(np.array([step]), Multipliers(ZERO, ZERO), -1.0, step**2)
+    found = as_achieved(REQUEST, plain)
+    assert (found and found.violation_change) == pytest.approx(change, abs=1e-12)
