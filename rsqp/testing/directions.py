@@ -15,7 +15,7 @@ _ACCURACY = 1e-6  # of a back end's answer, relative to the terms in an inequali
 _BREACH = 1e-9  # of a row, which a back end may accept where limits are degenerate
 _ROUNDING = 1e-12  # of a short sum of scaled terms, with ample room for cancellation
 _ROW_ROUNDING = 1e3 * EPSILON  # of a row's value, which has been scaled, shifted and clipped
-_CURVATURE = 1e-10  # of H's largest entry; a back end cannot resolve a smaller curvature
+_CURVATURE = 1e-10  # of H's largest entry; a back end may regularise H by this much
 _CONFLICT = 1e-3  # of phi; a step that leaves more has plainly missed the linearised rows
 
 
@@ -117,7 +117,9 @@ def _check_optimality(request: Request, direction: Direction, limits: Limits) ->
     bend = curvature_along(request.hessian, d) + best.curvature
     lengths = np.abs(d) + np.abs(best.step)
     slack = limits.gap * bend + _ACCURACY * slope * float(lengths.sum()) + _ROUNDING * slope
-    slack += _CURVATURE * largest(hessian.ravel()) * float(lengths @ lengths)
+    # A back end resolves neither a far smaller curvature, nor a move below its own tolerance.
+    unresolved = _CURVATURE * float(lengths @ lengths) + len(d) * _BREACH**2
+    slack += largest(hessian.ravel()) * unresolved
     # An error in a row moves Q's least value, at the rate of that row's multiplier.
     errors = np.abs(_breach(model, best.step, left)) + _row_errors(model, lengths)
     slack += float(forces @ errors)
