@@ -17,6 +17,7 @@ nav:
       - large.md
       - ampl.md
       - modelling.md
+      - sensitivity.md
       - starts-and-plots.md
   - Changing the method:
       - composing.md
@@ -38,6 +39,7 @@ nav:
       - reference/presets.md
       - reference/model.md
       - reference/testing.md
+      - reference/sensitivities.md
       - reference/tools.md
       - reference/interfaces.md
   - The project:

@@ -17,13 +17,13 @@ MODULES = [
     "rsqp",
     *(f"rsqp.{name}" for name in ("norms", "hessians", "linesearch", "subproblems", "penalty")),
     *(f"rsqp.{name}" for name in ("radius", "stopping", "scaling", "recoveries", "presets")),
-    *(f"rsqp.{name}" for name in ("model", "testing", "multistart", "plot")),
-    *(f"rsqp.interfaces.{name}" for name in ("casadi", "cvxpy")),
+    *(f"rsqp.{name}" for name in ("model", "testing", "multistart", "plot", "sensitivities")),
+    *(f"rsqp.interfaces.{name}" for name in ("casadi", "cvxpy", "jax")),
 ]
 DESCRIBED = [
     *(f"rsqp.{name}" for name in ("norms", "linesearch", "subproblems", "penalty", "model")),
-    *(f"rsqp.{name}" for name in ("testing", "multistart", "plot")),
-    *(f"rsqp.interfaces.{name}" for name in ("casadi", "cvxpy")),
+    *(f"rsqp.{name}" for name in ("testing", "multistart", "plot", "sensitivities")),
+    *(f"rsqp.interfaces.{name}" for name in ("casadi", "cvxpy", "jax")),
 ]
 
 
