@@ -57,7 +57,8 @@ def site_of(
     if info is not None and info.stride is not None and info.direction is not None:
         length, relaxed = info.stride.length, info.direction.residual is not None
     functions = exact, partial(near, oracle, state), needs_differences(oracle.problem)
-    return Site(state.model, state.multipliers, step, change, *functions, length, relaxed)
+    position = read_only(state.x / state.frame.scaling.variables)
+    return Site(state.model, state.multipliers, step, change, *functions, length, relaxed, position)
 
 
 def near(oracle: Oracle, state: State, step: Vector) -> Linearisation | None:

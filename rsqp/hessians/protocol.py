@@ -27,6 +27,7 @@ class Site:
         estimated: Whether some first derivative is a finite difference.
         length: The share of its direction that the last step took (lambda in the paper).
         relaxed: Whether that direction missed the linearised constraints.
+        position: The point itself, or None if it is not known.
     """
 
     model: Linearisation
@@ -38,6 +39,7 @@ class Site:
     estimated: bool = False
     length: float = 1.0
     relaxed: bool = False
+    position: Vector | None = None
 
 
 class HessianPolicy(Protocol):

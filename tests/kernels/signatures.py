@@ -21,6 +21,11 @@ def triangular(array):
     return np.triu(array("n n"))
 
 
+def history(array):
+    """Positions, a change, powers, and evidence that is often convincing."""
+    return np.array([array("n"), array("n"), array("n"), array("n"), array("n") + 3])
+
+
 SIGNATURES = {
     "read_only": ["n"],
     "largest": ["n"],
@@ -62,4 +67,6 @@ SIGNATURES = {
     "plus_outer": ["n n", WEIGHTS, "n"],
     "factored_update": [symmetric, WEIGHTS, "n", (0.0, 0.125), (0.0, 0.5)],
     "inverse_form": [triangular, "n"],
+    "followed_laws": [history, *["n"] * 6],
+    "uncoupled": ["n n", "n"],
 }
