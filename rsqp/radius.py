@@ -1,4 +1,4 @@
-"""Step 5's choice of sigma and beta. Any object that satisfies `RadiusRule` will do."""
+"""Step 5's choice of the radii. Any object that satisfies `RadiusRule` will do."""
 
 from typing import Protocol
 
@@ -9,16 +9,29 @@ from rsqp.model import Linearisation, Radii
 
 __all__ = ["Adaptive", "Fixed", "Radii", "RadiusRule", "Trial"]
 
+_FIRST_SHARE = 0.8  # of beta that sigma gets, which leaves Q some room to lower the objective
+
+_FULL = 0.9  # of its direction; a step this long was not really cut by the line search
+_POOR = 0.25  # an agreement below this shows that the model did not hold over the step
+_GROWTH = 3.0  # in lengths of a good step: the least radius after it
+_AFTER_POOR = 0.6  # in lengths of a poor step: the radius after it
+_AFTER_CUT = 2.0  # in lengths of the part of a direction that was taken: the radius after a cut
+_AFTER_RELAXED_CUT = 1.5  # the same if the direction missed the linearised constraints
+_FASTEST_FALL = 0.1  # one cut, which may be bad luck, shrinks the ball to no less than this share
+
+_COLLAPSED = 0.005  # of its direction; damping H is not enough after a step as short as this
+
 
 @attrs.frozen
 class Trial:
-    """How a direction fared.
+    """How a direction fared in the line search.
 
     Attributes:
-        size: Its length in the step norm.
-        length: The share of it that was taken, lambda.
-        agreement: The actual decrease of P, as a share of what the quadratic model predicted.
-        relaxed: Whether it missed the linearised constraints.
+        size: The direction's length in the step norm.
+        length: The share of the direction that was taken (lambda in the paper).
+        agreement: The actual decrease of the merit function, as a share of the decrease that the
+            quadratic model predicted.
+        relaxed: Whether the direction missed the linearised constraints.
         sparse: Whether the run is on the sparse path.
     """
 
@@ -30,18 +43,26 @@ class Trial:
 
 
 class RadiusRule(Protocol):
-    """Chooses the radii. The theory asks for fixed positive limits, and for sigma < beta."""
+    """Chooses the radius of the first subproblem (sigma) and the radius of Q (beta).
+
+    The theory asks that both stay within fixed positive limits, and that sigma is the smaller.
+    """
 
     def start(self, model: Linearisation, /) -> Radii:
-        """The radii at the start, and after a restart."""
+        """Choose the radii at the start, and after a restart."""
 
     def update(self, last: Radii, trial: Trial, /) -> Radii:
-        """The radii after a step."""
+        """Choose the radii after a step, from the ``last`` ones and from how the step fared."""
 
 
 @attrs.frozen
 class Fixed:
-    """Constant radii: ``first`` is sigma and ``second`` is beta."""
+    """Radii that never change.
+
+    Attributes:
+        first: The radius of the first subproblem (sigma).
+        second: The radius of Q (beta), which must be the larger.
+    """
 
     first: float = attrs.field(default=1.0, validator=between(0))
     second: float = attrs.field(default=2.0, validator=between(0))
@@ -59,12 +80,16 @@ class Fixed:
 
 @attrs.frozen
 class Adaptive:
-    """Radii that move like a trust region, with sigma a fixed share of beta.
+    """The default: radii that grow after good steps and shrink after cut ones, like a trust region.
+
+    On the sparse path the ball starts large and seldom shrinks, because the Hessian policy damps
+    the steps there. The first subproblem's radius is always 0.8 of Q's.
 
     Attributes:
-        initial: The first beta. By default it is small on the dense path, and large on the sparse
-            one, where a ball that binds costs many changes of the active set.
-        smallest, largest: Fixed limits on beta.
+        initial: The first radius of Q, in scaled units. By default it is 10 on the dense path and
+            10,000 on the sparse one.
+        smallest: The least radius of Q.
+        largest: The greatest radius of Q.
     """
 
     initial: float | None = attrs.field(
@@ -74,21 +99,51 @@ class Adaptive:
     largest: float = attrs.field(default=1e20, validator=between(1))
 
     def start(self, model: Linearisation, /) -> Radii:
-        return self._radii(self.initial or (1e4 if model.sparse else 10.0))
+        return self._radii(self.initial or _choice(model.sparse).initial)
 
     def update(self, last: Radii, trial: Trial, /) -> Radii:
-        if trial.sparse and not trial.relaxed and 0.005 < trial.length < 0.9:
-            return last  # the Hessian is damped instead, which leaves the active set alone
-        if trial.length < 0.9:
-            reach = trial.length * trial.size
-            # A small ball would make a consistent linearisation inconsistent, so it shrinks slowly.
-            if trial.relaxed:
-                return self._radii(max(1.5 * reach, 0.1 * trial.size))
-            return self._radii(max(2 * reach, 0.1 * last.second))
-        if trial.agreement < 0.25:
-            return self._radii(0.6 * trial.size) if trial.relaxed else last
-        return self._radii(3 * trial.size) if 3 * trial.size > last.second else last
+        second = _choice(trial.sparse).after(last.second, trial)
+        return last if second is None else self._radii(second)
 
     def _radii(self, second: float) -> Radii:
         second = min(max(second, self.smallest), self.largest)
-        return Radii(0.8 * second, second)
+        return Radii(_FIRST_SHARE * second, second)
+
+
+class _Following:
+    """A ball that follows the lengths of the steps."""
+
+    initial = 10.0
+
+    def after(self, radius: float, trial: Trial) -> float | None:
+        """The next radius of Q, or None if it stays."""
+        if trial.length < _FULL:
+            taken = trial.length * trial.size
+            if trial.relaxed:
+                return max(_AFTER_RELAXED_CUT * taken, _FASTEST_FALL * trial.size)
+            # A small ball would make consistent constraints conflict, so it shrinks slowly.
+            return max(_AFTER_CUT * taken, _FASTEST_FALL * radius)
+        if trial.agreement < _POOR:
+            return _AFTER_POOR * trial.size if trial.relaxed else None
+        return _GROWTH * trial.size if _GROWTH * trial.size > radius else None
+
+
+class _Wide(_Following):
+    """A ball that keeps out of the way for as long as damping H can shorten the steps.
+
+    In a large problem, a ball that binds changes the active set in many places at each step.
+    """
+
+    initial = 1e4
+
+    def after(self, radius: float, trial: Trial) -> float | None:
+        if not trial.relaxed and _COLLAPSED < trial.length < _FULL:
+            return None
+        return super().after(radius, trial)
+
+
+_DENSE, _SPARSE = _Following(), _Wide()
+
+
+def _choice(sparse: bool) -> _Following:
+    return _SPARSE if sparse else _DENSE

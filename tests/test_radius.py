@@ -1,6 +1,8 @@
 """The radius rules of step 5."""
 
+import attrs
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -28,6 +30,16 @@ def test_adaptive_radii_grow_after_a_good_long_step_and_shrink_after_a_cut_one(r
     assert rule.update(radii, Trial(1.0, 1.0, 1.0, relaxed)).second > 1.0
     assert rule.update(radii, Trial(1.0, 0.01, 1.0, relaxed)).second < 1.0
     assert rule.update(radii, Trial(1e-3, 1.0, 1.0, relaxed)) == radii
+
+
+def test_the_sparse_ball_starts_wide_and_stays_so_while_damping_can_do_its_work():
+    rule = Adaptive()
+    radii = rule.start(attrs.evolve(MODEL, jacobian=sp.csr_array(MODEL.jacobian)))
+    assert (rule.start(MODEL).second, radii.second) == (10, 1e4)
+    assert rule.update(radii, Trial(1.0, 0.1, 1.0, False, sparse=True)) == radii
+    assert rule.update(radii, Trial(1.0, 0.1, 1.0, False)).second == 1e3
+    assert rule.update(radii, Trial(1.0, 1e-3, 1.0, False, sparse=True)).second == 1e3
+    assert rule.update(radii, Trial(1.0, 0.5, 1.0, True, sparse=True)).second == 0.75
 
 
 def test_fixed_radii_never_move():
