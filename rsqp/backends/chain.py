@@ -1,6 +1,6 @@
 """The order in which back ends are tried. No answer is believed until it has been checked."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from rsqp.backends.active_set import solve_active_set
 from rsqp.backends.clarabel import solve_clarabel
@@ -10,20 +10,34 @@ from rsqp.backends.program import Program, Solution, error
 from rsqp.kernels.arrays import Vector, clip, largest
 from rsqp.kernels.matrices import is_dense
 
-_ACCURATE = 1e-8
-_USABLE = 1e-5
-_ROUGH = 1e-3
+# Limits on an answer's `error`.
+_ACCURATE = 1e-8  # no other back end is asked
+_INTERIOR = 1e-7  # the same for PIQP's own answer, which stays a little inside its limits
+_USABLE = 1e-5  # the answer serves if no back end does better
+_ROUGH = 1e-3  # the answer serves only if it meets the rows, and the caller doubted that any does
+
+# Rounds of the active-set iteration.
+_FROM_A_GUESS = 12  # they cost about as much as one solve by PIQP
+_QUICK = 2  # the guess itself, and one repair
+_POLISH = 3  # another back end's active set is wrong in a few places at most
+
+# PIQP needs to know about how large the multipliers are.
+_LARGE_FORCE = 1e3  # in gradients; a guess above this may come from a degenerate program
+_LAST_SHARE = 0.01  # of the multipliers that it found: an iterate that stalls overstates them
+
+_SHORT = 1e-3  # Clarabel's tolerances are absolute, so a shorter solution is sought again, scaled
 
 
 def solve_program(
     program: Program, guess: Vector | None = None, *, feasible: bool = True, quick: bool = False
 ) -> Solution | None:
-    """The first accurate answer, else the best usable one, else None.
+    """Return the first accurate answer of a back end, or else the best usable one, or else None.
 
     Args:
+        program: The program to solve.
         guess: Multipliers whose signs predict the active set.
-        feasible: Whether the program is known to be feasible. If not, a back end that finds no
-            solution is believed, since the caller has another way forward.
+        feasible: Whether the program is known to be feasible. If it is not, a back end that finds
+            no solution is believed, since the caller has another way forward.
         quick: Whether to do without the interior-point methods.
     """
     best, least = None, _USABLE
@@ -46,42 +60,79 @@ def solve_program(
     return best
 
 
+def solve_roughly(program: Program, guess: Vector | None) -> Solution | None:
+    """Return a sparse program's solution if it is cheap to find, and otherwise a point near it.
+
+    The answer is not checked. This is for a caller that measures what the point achieves.
+    """
+    if (answer := solve_active_set(program, guess, _FROM_A_GUESS)) is not None:
+        return answer
+    if (answer := solve_piqp(program)) is None:
+        return None
+    polished = solve_active_set(program, answer.multipliers, _POLISH)
+    return polished if polished is not None and error(program, polished) < _USABLE else answer
+
+
 def _after_daqp(
     program: Program, answer: Solution | None, feasible: bool, quick: bool
 ) -> Iterator[Solution | None]:
     if answer is None:
         yield (answer := solve_daqp(program, None, lenient=True))
     if answer is not None:
-        yield solve_active_set(program, answer.multipliers, rounds=3)
+        yield solve_active_set(program, answer.multipliers, _POLISH)
     if not quick and (feasible or answer is not None):
         yield from _by_clarabel(program)
 
 
 def _sparse(program: Program, guess: Vector | None, feasible: bool, quick: bool) -> Solution | None:
-    tried: list[tuple[float, Solution]] = []
+    """Try the active-set iteration, then PIQP, and Clarabel as a last resort."""
+    kept: list[tuple[float, Solution]] = []
 
     def passes(answer: Solution | None, tolerance: float) -> bool:
+        """Whether the answer is within the tolerance. It is kept if it could serve."""
         if answer is None or not (found := error(program, answer)) < _ROUGH:
             return False
         # A rough step that meets the rows serves better than the news that they conflict.
         if found < _USABLE or (not feasible and _meets_rows(program, answer)):
-            tried.append((found, answer))
+            kept.append((found, answer))
         return found < tolerance
 
-    if not (passes(solve_active_set(program, guess, rounds=2 if quick else 12), _USABLE) or quick):
-        force, slope = 0.0, largest(program.gradient) or 1.0
-        for share in (0.0, 0.01, 1.0):
-            if (answer := solve_piqp(program, share * force)) is None:
+    rounds = _QUICK if quick else _FROM_A_GUESS
+    if not (passes(solve_active_set(program, guess, rounds), _USABLE) or quick):
+        for answer in _by_piqp(program, guess, served=lambda: bool(kept)):
+            polished = solve_active_set(program, answer.multipliers, _POLISH)
+            if passes(polished, _ACCURATE) or passes(answer, _INTERIOR):
                 break
-            polished = solve_active_set(program, answer.multipliers, rounds=3)
-            if passes(polished, _ACCURATE) or passes(answer, 10 * _ACCURATE):
-                break
-            # It converges slowly if the multipliers are large, and now their size is known.
-            if (force := largest(answer.multipliers)) < 1e3 * slope:
-                break
-        if feasible and not tried:
+        if feasible and not kept:
             any(passes(answer, _ACCURATE) for answer in _by_clarabel(program))
-    return min(tried, key=lambda pair: pair[0])[1] if tried else None
+    return min(kept, key=lambda pair: pair[0])[1] if kept else None
+
+
+def _by_piqp(
+    program: Program, guess: Vector | None, served: Callable[[], bool]
+) -> Iterator[Solution]:
+    """PIQP's answers for up to three sizes of the multipliers, until it finds no solution.
+
+    The first size comes from the guess, and the others from the first answer. ``served`` tells
+    whether there is a usable answer already.
+    """
+    large = _LARGE_FORCE * (largest(program.gradient) or 1.0)
+    expected = 0.0 if guess is None else min(largest(guess), large)
+    if (answer := solve_piqp(program, expected)) is None:
+        return
+    yield answer
+    if 0 < (length := largest(answer.x)) < _SHORT and (
+        again := solve_piqp(program, expected, length)
+    ):
+        yield again
+    if (found := largest(answer.multipliers)) > large:
+        forces = [found, _LAST_SHARE * found]
+    else:  # their size was not at fault, but another scale often gets past a stall
+        forces = [] if served() else [large if expected < large else 0.0]
+    for force in forces:
+        if (answer := solve_piqp(program, force)) is None:
+            return
+        yield answer
 
 
 def _meets_rows(program: Program, answer: Solution) -> bool:
@@ -91,9 +142,10 @@ def _meets_rows(program: Program, answer: Solution) -> bool:
 
 
 def _by_clarabel(program: Program) -> Iterator[Solution | None]:
+    """Clarabel's answer: first polished, where it can be, and then as it is."""
     answer = solve_clarabel(program)
-    if answer is not None and 0 < (length := largest(answer.x)) < 1e-3:
-        answer = solve_clarabel(program, length) or answer  # its tolerances are absolute
+    if answer is not None and 0 < (length := largest(answer.x)) < _SHORT:
+        answer = solve_clarabel(program, length) or answer
     if answer is not None and program.cones is None:
-        yield solve_active_set(program, answer.multipliers, rounds=3)
+        yield solve_active_set(program, answer.multipliers, _POLISH)
     yield answer

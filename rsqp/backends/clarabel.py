@@ -17,7 +17,8 @@ from rsqp.kernels.clarabel import solve_cones
 from rsqp.kernels.matrices import diagonal, entries, is_dense, plus_diagonal, stacked, to_path
 from rsqp.norms.protocol import Cone
 
-_FAR = 1e9  # in steps; a limit further away only costs accuracy
+_FAR = 1e9  # in lengths of the solution; a limit further away only costs accuracy
+_TOLERANCE = 1e-10  # well below the error at which an answer counts as accurate
 
 
 @never_raising
@@ -50,7 +51,7 @@ def solve_clarabel(program: Program, length: float = 1.0) -> Solution | None:
         stacked(blocks, size, sparse),
         np.concatenate(offsets),
         cones,
-        tolerance=1e-10,
+        tolerance=_TOLERANCE,
     )
     if answer is None:
         return None
@@ -64,7 +65,10 @@ def solve_clarabel(program: Program, length: float = 1.0) -> Solution | None:
 
 
 def _convex(hessian: Matrix) -> Matrix:
-    """Clarabel needs convexity in every direction, not only in those that the equalities allow."""
+    """The Hessian, with its diagonal raised if it is not convex in every direction.
+
+    Clarabel needs that, while the sparse path makes H convex only along the equalities.
+    """
     size, centres = hessian.shape[0], hessian.diagonal()
     lack = np.maximum(abs(hessian) @ np.ones(size) - np.abs(centres) - centres, 0.0)
     no_rows = scipy.sparse.csr_array((0, size))

@@ -6,12 +6,29 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from rsqp.kernels.arrays import Mask, Matrix, Vector, largest
-from rsqp.kernels.matrices import row_of_entries
+from rsqp.kernels.arrays import Mask, Matrix, Vector, largest, read_only
+from rsqp.kernels.matrices import row_of_entries, with_entries
 
-# These let a fixed pivot order work, and refinement removes their effect. Both are relative to H.
-_ON_VARIABLES, _ON_ROWS = 1e-10, (1e-11, 1e-9)
+# A little is added to each pivot, so that a fixed order of pivots works. Refinement removes its
+# effect. The amounts are relative to the mean size of a row of H.
+_ON_VARIABLES = 1e-10
+# Dependent rows want much. But the amount must stay below the square of a mesh's least singular
+# value, which falls with the square of the system's order.
+_ON_MESH = 1e-2
+_ON_ROWS = 1e-11, 1e-9  # the least and the most
+_BOOST = 1e4  # on both amounts, once dependent rows have cancelled a pivot in spite of them
+_LEAST_CURVATURE = 1e-4  # stands for the size of H's rows in a program that is nearly linear
+
+# Refinement.
+_TARGET = 1e-13  # the residual at which it stops, as a share of the right-hand side
+_ROUNDING = 1e-16  # of the solution: the residual that no refinement removes
+_REFINEMENTS = 4  # the most plain steps
+_WORTHWHILE = 0.1  # a plain step that leaves more of the residual than this is the last one
+_FAR_OFF = 100  # in attainable residuals; above this the Krylov method takes over
 _KRYLOV = 12  # the most vectors
+_EXHAUSTED = 1e-8  # of the residual; a new vector whose image is shorter adds nothing
+_BETTER = 0.5  # the Krylov method's answer is taken if it cuts the residual to this share
+
 _KEPT = 3  # patterns a thread: Q, the first subproblem, and a spare
 _cache = threading.local()
 
@@ -36,6 +53,7 @@ class _Pattern:
         parts = np.zeros(len(indices)), indices, np.append(0, ends).astype(np.int32)
         self.upper = scipy.sparse.csc_matrix(parts, shape=(order, order))
         self.lower = self.upper.T  # shares its entries
+        self.transposed = read_only(with_entries(matrix, np.zeros(matrix.nnz)).copy().T)
         self.factors: Any = None
         self.positive: int | None = None
 
@@ -74,14 +92,20 @@ def _pattern_of(hessian: Matrix, matrix: Matrix) -> _Pattern:
 
 
 class System:
-    """``[[H + diag(shift), A.T], [A, -diag(softness)]]`` over some variables and some rows.
+    """The KKT system ``[[H + diag(shift), A.T], [A, -diag(softness)]]``.
 
-    The others keep their places with a unit pivot, so that every active set has one pattern.
-    Systems of one pattern share their storage: finish with one before making the next.
+    A factorisation covers only the variables and rows that it is told to keep. The others keep
+    their places with a unit pivot, so that every active set has the same pattern. Systems of one
+    pattern share their storage, so finish with one before you factorise the next.
+
+    Args:
+        hessian: H, in CSR form, with both of its triangles.
+        matrix: A, in CSR form.
     """
 
     def __init__(self, hessian: Matrix, matrix: Matrix) -> None:
         self._pattern = pattern = _pattern_of(hessian, matrix)
+        self._matrix = matrix
         self._size, order = hessian.shape[0], len(pattern.pivots)
         self._pivots = np.zeros(order)
         self._pivots[: self._size] = hessian.diagonal()
@@ -90,8 +114,12 @@ class System:
         self._entries[pattern.places] = stored.take(pattern.source)
         self._correction = self._weights = self._pivots
         self._boost = 1.0
-        # Dependent rows want much, but it must stay below a mesh's least singular value, squared.
-        self._on_rows = min(max(1e-2 / order**2, _ON_ROWS[0]), _ON_ROWS[1])
+        self._on_rows = min(max(_ON_MESH / order**2, _ON_ROWS[0]), _ON_ROWS[1])
+
+    @property
+    def transposed(self) -> Matrix:
+        """The transpose of A, made at a tenth of SciPy's cost."""
+        return with_entries(self._pattern.transposed, self._matrix.data)
 
     def factorise(
         self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0
@@ -103,7 +131,7 @@ class System:
             data *= kept.take(pattern.upper.indices) & kept.repeat(pattern.heights)
             pivots *= kept
         above = np.abs(data[: pattern.pivots[size - 1]]).sum()
-        curvature = max((np.abs(pivots[:size]).sum() + 2 * above) / size, 1e-4)  # a mean row of H
+        curvature = max((np.abs(pivots[:size]).sum() + 2 * above) / size, _LEAST_CURVATURE)
         pivots[:size] += np.where(kept[:size], shift, 1.0)
         pivots[size:] -= np.where(kept[size:], softness, 1.0)
         counts = size, len(kept) - size
@@ -116,7 +144,7 @@ class System:
                 return True
             if self._boost > 1:
                 return False
-            self._boost = 1e4  # dependent rows can cancel a pivot, regularisation and all
+            self._boost = _BOOST
 
     def is_convex(
         self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0
@@ -130,12 +158,15 @@ class System:
         return solution
 
     def refine(self, right: Vector, solution: Vector, thorough: bool) -> Vector:
-        """The solution, improved towards that of the system without regularisation."""
+        """Improve a solution towards that of the system without regularisation.
+
+        One step is taken, or with ``thorough`` as many as help.
+        """
         weights = self._weights
-        target = 1e-13 * largest(weights * right)
+        target = _TARGET * largest(weights * right)
         residual = right - self._times(solution)
         size = largest(weights * residual)
-        for _ in range(4 if thorough else 1):
+        for _ in range(_REFINEMENTS if thorough else 1):
             if not size > target:
                 return solution
             better = solution + self.solve(residual)
@@ -143,11 +174,14 @@ class System:
             before, after = size, largest(weights * new)
             if after < before:
                 solution, residual, size = better, new, after
-            if not after < 0.1 * before:
+            if not after < _WORTHWHILE * before:
                 break
-        if thorough and 100 * (target + 1e-16 * largest(weights * solution)) < size < np.inf:
+        if (
+            thorough
+            and _FAR_OFF * (target + _ROUNDING * largest(weights * solution)) < size < np.inf
+        ):
             better = solution + self._by_krylov(residual, target)
-            if largest(weights * (right - self._times(better))) < 0.5 * size:
+            if largest(weights * (right - self._times(better))) < _BETTER * size:
                 return better
         return solution
 
@@ -160,7 +194,7 @@ class System:
             image = self._weights * self._times(step)
             shares = images[:k] @ image
             step, image = step - shares @ steps[:k], image - shares @ images[:k]
-            if not (length := np.sqrt(image @ image)) > 1e-8 * np.sqrt(residual @ residual):
+            if not (length := np.sqrt(image @ image)) > _EXHAUSTED * np.sqrt(residual @ residual):
                 break  # what is left is rounding, or rows that contradict each other
             steps[k], images[k] = step / length, image / length
             share = images[k] @ residual

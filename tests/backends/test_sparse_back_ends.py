@@ -101,3 +101,50 @@ def test_a_zero_pivot_never_leaves_the_factors_of_an_earlier_matrix():
     assert system._pattern.positive is None
     assert system.factorise(kept)
     assert system.solve(np.ones(2)) == approx([0.5, 0.5], abs=1e-4)
+
+
+def test_a_guess_that_is_far_off_is_given_up_early(monkeypatch):
+    """Every bound is guessed active and none is. A round frees one more in each of 20 chains."""
+    size, rounds = 400, []
+    program = Program(
+        sp.csr_array(sp.block_diag([chain_of(size // 20)] * 20)),
+        np.tile(np.eye(1, size // 20)[0], 20) * -1.0,
+        sp.csr_array((0, size)),
+        np.zeros(size),
+        np.full(size, np.inf),
+    )
+    factorise = System.factorise
+    monkeypatch.setattr(System, "factorise", lambda *a: rounds.append(1) or factorise(*a))
+    assert solve_active_set(program, -np.ones(size), rounds=12) is None
+    assert len(rounds) == 3
+    assert error(program, chain.solve_program(program, -np.ones(size))) < 1e-8
+
+
+def chain_of(size):
+    return sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(size, size))
+
+
+def test_a_short_solution_is_more_accurate_in_its_own_unit():
+    """Near a solution the gradient stays large, since the multipliers balance it."""
+    program, x, multipliers = planted(0)
+    size, length = len(x), 1e-5
+    short = attrs.evolve(
+        program,
+        gradient=-(
+            length * program.hessian @ x + multipliers[:size] + multipliers[size:] @ program.matrix
+        ),
+        lower=length * program.lower,
+        upper=length * program.upper,
+    )
+    scaled, plain = (abs(solve_piqp(short, 0, unit).x / length - x).max() for unit in (length, 1))
+    assert scaled < min(1e-2, plain / 10)
+
+
+def test_piqp_is_told_the_size_of_the_multipliers_in_the_guess(monkeypatch):
+    program, _, multipliers = planted(0)
+    forces = []
+    monkeypatch.setattr(chain, "solve_active_set", lambda *_: None)
+    monkeypatch.setattr(chain, "solve_piqp", lambda p, force: forces.append(force) or solve_piqp(p))
+    for guess in (100 * multipliers, 1e12 * multipliers):
+        chain.solve_program(program, guess)
+    assert forces == approx([100 * abs(multipliers).max(), 1e3 * abs(program.gradient).max()])
