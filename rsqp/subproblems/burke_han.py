@@ -1,21 +1,41 @@
 """The paper's two subproblems, as printed and with the default's shortcuts."""
 
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
 import attrs
 import numpy as np
 
+from rsqp.kernels.arrays import Vector
 from rsqp.kernels.matrices import diagonal
 from rsqp.subproblems.balls import lp_weights
+from rsqp.subproblems.conflict import (
+    Conflict,
+    conflict_after,
+    is_hopeful,
+    relaxed_direction,
+    violation_left,
+)
 from rsqp.subproblems.first import Relaxation, into_ball, least_violation, relax
 from rsqp.subproblems.least_squares import Fit, damped_step
 from rsqp.subproblems.protocol import Direction, Request
 from rsqp.subproblems.quadratic import first_step_alone, solve_quadratic
+from rsqp.subproblems.sparse_first import damped_relaxation
 
-_MET = 1e-9  # of phi; a smaller residual means that the linearised constraints can be met
+# On a fine mesh the damping can leave a residual this large that the plain QP would remove.
+_LEFT_BY_DAMPING = 1e-3
+
+_Damped: TypeAlias = Callable[[Request, Vector | float, Any], tuple[Relaxation, Any]]
+"""A damped first subproblem. It takes the l2 norm's weights and its memory, which it renews."""
 
 
 @attrs.frozen
 class BurkeHan:
-    """Steps 1 and 2 as printed: the least residual within sigma, then Q within beta."""
+    """Steps 1 and 2 as the paper prints them.
+
+    The first subproblem finds the least residual that the linearised constraints allow within the
+    radius sigma. Q then minimises the quadratic model with that residual, within the radius beta.
+    """
 
     def __call__(self, request: Request, /) -> Direction:
         relaxation = first_subproblem(request)
@@ -23,7 +43,11 @@ class BurkeHan:
 
 
 def first_subproblem(request: Request) -> Relaxation:
-    """Step 1. A short step that meets the linearised constraints is the exact answer, and cheap."""
+    """Solve step 1.
+
+    Any step within the ball that meets the linearised constraints is an exact answer. The shortest
+    one is cheap to find, so it is tried before the general program.
+    """
     model, radius, violation = request.model, request.radii.first, request.violation
     size = len(model.gradient)
     if violation > 0:
@@ -40,54 +64,60 @@ def first_subproblem(request: Request) -> Relaxation:
     return least_violation(model, request.violation_norm, request.step_norm, radius, violation)
 
 
-@attrs.frozen(eq=False)
-class _Memory:
-    """Kept only while the linearised constraints conflict."""
-
-    fit: Fit | None
-    violation: float
-    slow: int
-
-
 @attrs.frozen
 class PlainFirst:
-    """The plain QP where it has a solution, and the two subproblems only where it has none.
+    """The default: the plain QP where it has a solution, and the paper's two subproblems otherwise.
+
+    The plain QP is Q with no residual, so its step meets the linearised constraints. Once they
+    conflict, it is tried again only when the first subproblem comes near to meeting them.
 
     Attributes:
-        damped: Whether an l2 violation takes a damped first step that learns the rows' curvature.
+        damped: Whether the first subproblem takes a Levenberg-Marquardt step where the violation
+            is measured in the l2 norm. On the dense path that step also learns the curvature of
+            the constraints. Without damping, the first subproblem is solved as printed.
     """
 
     damped: bool = True
 
     def __call__(self, request: Request, /) -> Direction | None:
-        last: _Memory | None = request.memory
-        if last is None:
-            direction = solve_quadratic(request)
-            if direction is not None or (request.optional and request.model.sparse):
-                return direction
-        relaxation, fit = self._first(request, None if last is None else last.fit)
-        left = request.violation + relaxation.violation_change
-        memory = None
-        if left > _MET * request.violation:
-            crawling = last and (request.optional or request.violation > 0.9 * last.violation)
-            memory = _Memory(fit, request.violation, last.slow + 1 if last and crawling else 0)
-        # On a fine mesh the damping can leave a small residual that a plain step would remove.
-        doubtful = request.model.sparse and left < 1e-3 and not request.optional
-        hopeful = last is not None and (left < 0.1 * request.violation or doubtful)
-        if hopeful and (direction := solve_quadratic(request)) is not None:
-            return direction
-        if relaxation.violation_change < 0 and (
-            not np.count_nonzero(request.model.gradient) or (memory and memory.slow > 5)
-        ):  # there is no objective, or its steps keep undoing what little is gained
-            return first_step_alone(request, relaxation, memory)
-        direction = solve_quadratic(request, relaxation, memory=memory)
-        return direction or first_step_alone(request, relaxation, memory)
+        return self._sparse(request) if request.model.sparse else self._dense(request)
 
-    def _first(self, request: Request, fit: Fit | None) -> tuple[Relaxation, Fit | None]:
-        model, norm, step_norm = request.model, request.violation_norm, request.step_norm
-        weights, radius = lp_weights(norm, 2), request.radii.first
-        if weights is None or not self.damped or request.violation == 0:
-            return least_violation(model, norm, step_norm, radius, request.violation), None
-        step, fit = damped_step(request, weights, fit)
-        radius = request.radii.second if request.optional else radius
-        return relax(model, norm, request.violation, into_ball(model, step, step_norm, radius)), fit
+    def _dense(self, request: Request) -> Direction:
+        last: Conflict | None = request.memory
+        if last is None and (direction := solve_quadratic(request)):
+            return direction
+        relaxation, memory = self._first(request, _dense_relaxation)
+        if last and is_hopeful(request, relaxation) and (direction := solve_quadratic(request)):
+            return direction
+        return relaxed_direction(request, relaxation, memory)
+
+    def _sparse(self, request: Request) -> Direction | None:
+        last: Conflict | None = request.memory
+        # Here the two subproblems cost far more than a correction is worth.
+        if last is None and ((direction := solve_quadratic(request)) or request.optional):
+            return direction
+        relaxation, memory = self._first(request, damped_relaxation)
+        nearly_met = violation_left(request, relaxation) < _LEFT_BY_DAMPING and not request.optional
+        worth_trying = last and (nearly_met or is_hopeful(request, relaxation))
+        if worth_trying and (direction := solve_quadratic(request)):
+            return direction
+        return relaxed_direction(request, relaxation, memory)
+
+    def _first(self, request: Request, damped: _Damped) -> tuple[Relaxation, Conflict | None]:
+        """Step 1, and the memory that it leaves."""
+        norm, last = request.violation_norm, request.memory
+        if (weights := lp_weights(norm, 2)) is None or not self.damped or request.violation == 0:
+            ball = request.step_norm, request.radii.first
+            relaxation, kept = least_violation(request.model, norm, *ball, request.violation), None
+        else:
+            relaxation, kept = damped(request, weights, last.first if last else None)
+        return relaxation, conflict_after(request, relaxation, kept)
+
+
+def _dense_relaxation(
+    request: Request, weights: Vector | float, last: Fit | None
+) -> tuple[Relaxation, Fit | None]:
+    step, fit = damped_step(request, weights, last)
+    radius = request.radii.second if request.optional else request.radii.first
+    step = into_ball(request.model, step, request.step_norm, radius)
+    return relax(request.model, request.violation_norm, request.violation, step), fit
