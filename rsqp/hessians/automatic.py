@@ -13,7 +13,11 @@ _EXACT, _DENSE, _SPARSE = Exact(), BFGS(), Estimated()
 
 @attrs.frozen
 class Automatic:
-    """`Exact` if the problem gives Hessians; else `BFGS`, or on the sparse path `Estimated`."""
+    """The default policy, which chooses another by what the problem gives.
+
+    It uses `Exact` if the problem gives Hessians or their products. Otherwise it uses `BFGS` on the
+    dense path and `Estimated` on the sparse path.
+    """
 
     def start(self, site: Site, /) -> Curvature:
         return _choice(site).start(site)

@@ -11,17 +11,28 @@ from rsqp.kernels.arrays import Mask, Matrix, largest, read_only
 from rsqp.kernels.matrices import plus_diagonal, row_sizes, with_entries
 from rsqp.model import Multipliers
 
-STIFFNESS = 1e3  # a multiple of the matrix's largest entry
-_MARGIN = 1.1  # on a shift that is just enough
+STIFFNESS = 1e3
+"""The curvature that is added across an active constraint, in largest entries of the matrix."""
+
+# The shift is a little more than enough. Where H is concave, the margin is all the curvature that
+# is left. A variable between two bounds gets less, so that it runs on to the one that will hold it.
+_MARGIN, _MARGIN_IN_A_BOX = 1.1, 1.02
 _SETTLED = 1e-2  # a scaled step so short leaves H and J much as they were
+_FLATTEST_ROW = 1e-6  # a row's slope counts as at least this, so that its stiffness is finite
+
+# The search for the least shift. Each try costs a factorisation.
+_FIRST_SHARE = 1e-3  # where it starts if the last matrix needed no shift
+_COARSE, _FINE = 4, 2  # its factors from there, and from the last shift
 
 
 @attrs.frozen(eq=False)
 class Convex:
-    """A matrix and what it needed, which is where the next search starts.
+    """A matrix that was made convex, and what that took. The next search starts from it.
 
     Attributes:
-        shift: The share that was added of what each diagonal entry lacks to dominate its row.
+        matrix: The matrix, with its diagonal shifted.
+        stiffness: The curvature that is added across the active rows and bounds, if any.
+        shift: Each diagonal entry lacks some amount to dominate its row. This share was added.
         active: The bounds and rows that were active.
     """
 
@@ -32,14 +43,18 @@ class Convex:
 
 
 def convexify_sparse(matrix: Matrix, site: Site, last: Convex | None) -> Convex:
-    """The matrix itself if it is convex; else stiffened; else with its diagonal shifted too."""
+    """Make the matrix convex along the equalities, with as little change to the step as possible.
+
+    A matrix that is convex there stays as it is. Otherwise it is stiffened across the active bounds
+    and inequalities. If that is not enough, its diagonal is raised as well.
+    """
     model = site.model
     free, equal = model.step_lower < model.step_upper, model.lower == model.upper
     sums = with_entries(matrix, np.abs(matrix.data)) @ free.astype(float)
     centres = matrix.diagonal()
     # Shifting by this, not by a multiple of I, spares the variables that have enough curvature.
     lack = np.maximum(sums - np.abs(centres) - centres, 0.0) * free
-    if not lack.any():  # Gershgorin
+    if not lack.any():  # a matrix whose diagonal dominates is convex, by Gershgorin's theorem
         return Convex(matrix)
 
     system = System(matrix, model.jacobian)
@@ -54,28 +69,27 @@ def convexify_sparse(matrix: Matrix, site: Site, last: Convex | None) -> Convex:
         return Convex(matrix, active=active)
 
     weight = STIFFNESS * largest(matrix.data)
-    rows, bounds = (
-        on_row * weight / np.maximum(row_sizes(model.jacobian) ** 2, 1e-12),
-        on_bound * weight,
-    )
+    rows = on_row * weight / np.maximum(row_sizes(model.jacobian), _FLATTEST_ROW) ** 2
+    bounds = on_bound * weight
     kept, softness = np.append(free, equal | on_row), on_row / np.where(on_row, rows, 1.0)
     shift = _least(lambda share: system.is_convex(kept, bounds + share * lack, softness), before)
     if shift:
-        matrix = plus_diagonal(matrix, _MARGIN * shift * lack)
+        boxed = np.isfinite(model.step_lower) & np.isfinite(model.step_upper)
+        matrix = plus_diagonal(matrix, np.where(boxed, _MARGIN_IN_A_BOX, _MARGIN) * shift * lack)
     stiffness = Multipliers(read_only(rows), read_only(bounds)) if active.any() else None
     return Convex(matrix, stiffness, shift, active)
 
 
 def _least(is_enough: Callable[[float], bool], before: float) -> float:
-    """About the least share that is enough, found in a few tries. 1 always is."""
+    """About the least share that is enough, sought from the one ``before``. 1 always is."""
     if not before:
         if is_enough(0.0):
             return 0.0
-        share, growth = 1e-3, 4
-    elif is_enough(before / 2):
-        return next((less for less in (0.0, before / 8) if is_enough(less)), before / 2)
+        share, growth = _FIRST_SHARE, _COARSE
+    elif is_enough(less := before / _FINE):
+        return next((least for least in (0.0, less / _COARSE) if is_enough(least)), less)
     else:
-        share, growth = before, 2
+        share, growth = before, _FINE
     while share < 1 and not is_enough(share):
         share *= growth
     return min(share, 1.0)

@@ -20,14 +20,17 @@ class _Memory:
 
 @attrs.frozen
 class Estimated:
-    """Finds the Hessian's sparsity pattern once, and then its entries from a few gradients.
+    """Newton's method for a sparse problem that gives gradients but no Hessians.
 
-    It needs the sparse path. Where the problem gives the Hessian or its products, it uses those.
-    `LimitedMemory` takes over if the pattern is too dense or the gradients are too noisy.
+    The policy finds the sparsity pattern of the Lagrangian's Hessian once. At each iteration it
+    then reads the entries from a few differences of gradients. If the problem does give the Hessian
+    or its products, it uses those instead. `LimitedMemory` takes over if the pattern is too dense
+    or the gradients are too noisy. The policy raises a ``ValueError`` on the dense path.
 
     Attributes:
         most: The most gradients or products that one Hessian may take.
-        lowest, highest: Fixed limits on the curvature.
+        lowest: The least curvature that H has in any direction, in scaled units.
+        highest: The greatest such curvature.
     """
 
     most: int = attrs.field(default=40, validator=at_least(1))

@@ -11,11 +11,15 @@ from rsqp.model import Curvature
 
 @attrs.frozen
 class Exact:
-    """Newton's method. Curvature is added across the active constraints first, where it leaves
-    the step as it is, and along them only if it is missing there.
+    """Newton's method, with the Hessians or the Hessian products that the problem gives.
+
+    The Hessian of the Lagrangian need not be positive definite. Curvature is first added across the
+    active constraints, which does not change the step. It is added along them only if the Hessian
+    is not positive there.
 
     Attributes:
-        lowest, highest: Fixed limits on the curvature.
+        lowest: The least curvature that H has in any direction, in scaled units.
+        highest: The greatest such curvature.
     """
 
     lowest: float = attrs.field(default=1e-16, validator=between(0, 1))
@@ -38,5 +42,5 @@ class Exact:
         return Curvature(convexify(site.exact(), site, self.lowest, self.highest))
 
     def _sparse(self) -> Estimated:
-        """It takes a matrix as it is, and reads one from products."""
+        """`Estimated` uses a given matrix as it is, and assembles one from given products."""
         return Estimated(lowest=self.lowest, highest=self.highest)

@@ -18,10 +18,10 @@ _PARTS = 4  # into which a block of columns is split at each level of the search
 
 @attrs.frozen(eq=False)
 class Plan:
-    """Which columns share a product.
+    """How a sparse matrix is read: columns that share no row take part in the same product.
 
     Attributes:
-        pattern: Symmetric, in CSR form.
+        pattern: Where the matrix has entries. It is symmetric, and in CSR form.
         dense: The variables whose rows are read from their columns, each with its own product.
         groups: The product that each column takes part in, or -1 if it is empty.
     """
@@ -95,12 +95,17 @@ def _plan(pattern: Matrix, most: int) -> Plan | None:
 
 
 def _set_apart(counts: Indices, most: int) -> Indices:
-    """The longest rows, as many as make their number plus the next row's length least."""
+    """The rows that are so long that a product of their own is cheaper.
+
+    Setting k rows apart costs k products, and the others need about as many as the longest of them
+    has entries. The k with the least sum is chosen.
+    """
     longest = np.argsort(-counts, kind="stable")[:most]
     return longest[: np.argmin(np.arange(len(longest)) + counts[longest])]
 
 
 def _colours(rows: Indices, columns: Indices, size: int, most: int) -> Indices | None:
+    """A group for each column, so that no group shares a row; None if ``most`` are too few."""
     if np.bincount(rows).max(initial=0) > most:
         return None
     used, compact = np.unique(columns, return_inverse=True)

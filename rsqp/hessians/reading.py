@@ -15,7 +15,16 @@ from rsqp.model import Linearisation
 _STEP = 2.0**-25  # of a difference of gradients, in scaled units
 _ASIDE = 1e-2  # how far from x the pattern is sought, since entries may vanish at x by accident
 _SEARCHES = 6  # for the pattern, from one start
-_SUSPECT, _USELESS = 1e-3, 0.3  # relative errors of an estimate
+_ROOM = 4  # a step takes at most one part in this of the way to a bound, so that two of them fit
+_ROUNDING = 1e-13  # of the terms of the Lagrangian's gradient: the most noise in a difference
+
+# Relative errors of a matrix, in a product that it was not read from.
+_UNCHANGED = 1e-6  # the last matrix still holds, and is not read again
+_SUSPECT = 1e-3  # the pattern may lack entries, and is sought again
+_USELESS = 0.3  # the matrix is given up
+_TYPICAL_NOISE = 1e-2  # of the most noise; only this much is forgiven in the last matrix
+_TOLERATED = 10  # in errors that a new search did not cure: the error that calls for another
+_TINY = 1e-300  # keeps a divisor from 0
 
 
 class UnreadableError(Exception):
@@ -27,8 +36,10 @@ class Reading:
     """The last matrix that was read, and how.
 
     Attributes:
+        plan: The pattern, and which columns share a product.
+        matrix: The Hessian.
         searches: How often the pattern has been sought.
-        tolerance: The error beyond which it is sought again.
+        tolerance: The relative error beyond which the pattern is sought again.
     """
 
     plan: Plan
@@ -50,10 +61,15 @@ class Reader:
                 return given
             return self._checked(_finite(given.matvec), self._steps(1.0), 0.0)
         terms = largest(model.gradient) + largest(rows) * largest(model.jacobian.data)
-        return self._checked(self._difference(model, 0.0, rows), self._steps(_STEP), 1e-13 * terms)
+        return self._checked(
+            self._difference(model, 0.0, rows), self._steps(_STEP), _ROUNDING * terms
+        )
 
     def _checked(self, product: Product, steps: Vector, noise: float) -> Matrix:
-        """One more product shows whether the last matrix still holds, and whether the new does."""
+        """Read the matrix, and check it against one more product.
+
+        The same product first shows whether the last matrix still holds, which spares the reading.
+        """
         probe = steps * np.abs(generic_vector(len(steps), 3))
         wanted, last = product(probe), self.last
 
@@ -65,12 +81,12 @@ class Reader:
             plan, searches, tolerance = self._search(None), 1, _SUSPECT
         else:
             miss, sizes = misses(last.matrix)
-            if np.all(miss <= 1e-6 * sizes + 1e-2 * noise):
+            if np.all(miss <= _UNCHANGED * sizes + _TYPICAL_NOISE * noise):
                 return last.matrix
             plan, searches, tolerance = last.plan, last.searches, last.tolerance
         while True:
             miss, sizes = misses(matrix := read(plan, product, steps))
-            if not (error := (largest(miss) - noise) / (largest(sizes) + 1e-300)) <= tolerance:
+            if not (error := (largest(miss) - noise) / (largest(sizes) + _TINY)) <= tolerance:
                 if searches == _SEARCHES:
                     raise UnreadableError
                 plan, searches = self._search(plan), searches + 1
@@ -78,11 +94,13 @@ class Reader:
                     continue
                 if not error < _USELESS:
                     raise UnreadableError
-                tolerance = min(10 * error, _USELESS)  # the differences are at fault, not the plan
+                # The differences are at fault, not the plan.
+                tolerance = min(_TOLERATED * error, _USELESS)
             self.last = Reading(plan, read_only(matrix), searches, tolerance)
             return matrix
 
     def _search(self, known: Plan | None) -> Plan:
+        """Find the pattern a little aside from x, with multipliers that are none of them zero."""
         site = self._site
         size, rows = len(site.step), generic_vector(len(site.model.values), 1)
         steps = self._steps(_ASIDE) * np.abs(generic_vector(size, 1))
@@ -105,9 +123,11 @@ class Reader:
         return there
 
     def _steps(self, length: float) -> Vector:
-        """Towards the further bound, and short enough for two of them."""
+        """A step for each variable, of this length at most, towards its further bound."""
         low, high = self._site.model.step_lower, self._site.model.step_upper
-        return np.where(high >= -low, np.minimum(length, high / 4), np.maximum(-length, low / 4))
+        return np.where(
+            high >= -low, np.minimum(length, high / _ROOM), np.maximum(-length, low / _ROOM)
+        )
 
 
 def _finite(product: Callable[[Vector], Vector]) -> Product:

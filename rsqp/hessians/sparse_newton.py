@@ -12,14 +12,32 @@ from rsqp.kernels.arrays import Mask, Matrix, Vector, largest, read_only
 from rsqp.kernels.matrices import added, diagonal, plus_diagonal, with_entries
 from rsqp.model import Structured
 
-_CAUTION = 0.1  # of the gradient at the start
+# Shares of the gradient's largest entry.
+_CAUTION = 0.1  # the multiplier that an inactive inequality has at the start
+_NO_CAUTION = 1e-5  # once that multiplier has faded to this, it is dropped
+_FLOOR_OF_SLOPE = 1e-11  # added to the diagonal, so that even a linear program has one solution
+
+# Shares of the Hessian's largest entry.
+_FLOOR_OF_TOP = 1e-15  # added to the diagonal too, since less would be lost in rounding
+_FLOOR_WITHOUT_SLOPE = 1e-6  # added instead where there is no gradient to give a size
+_UNDAMPED = 1e-4  # with less damping than this, H still shows whether a point is a saddle
+
+_HEADROOM = 10  # below the highest curvature, for the shift, the damping and the stiffness together
+_FIT_SOFTNESS = 1e-9  # lets multipliers be fitted to rows that are dependent
+
+_FULL = 0.9  # of its direction; a step this long needs no further damping
+_MOST_DAMPING = 100  # in curvatures along the step: the most that one short step adds
+_SLOWEST_FADING = 0.25  # the damping and the caution fall by this factor at each full step,
+_FADING_PER_LENGTH = 10  # or by this many times the step's length if that is less
 
 
 @attrs.frozen(eq=False)
 class Newton:
-    """H, and how it came about.
+    """H, and what the next iteration needs to know of how it was made.
 
     Attributes:
+        hessian: H as the subproblem gets it.
+        convex: What it took to make H convex.
         damping: A multiple of I, added after short steps. It does the work of a small ball,
             which would make a bound of every variable and so spoil the guess of the active set.
         caution: The multiplier that inactive inequalities are given at first. Without their
@@ -39,28 +57,39 @@ def newton(
     highest: float,
     last: Newton | None,
 ) -> Newton:
-    """H from ``hessian_at``, which gives the Lagrangian's Hessian for the rows' multipliers."""
+    """Make H from the Hessian of the Lagrangian: bounded, damped and convex.
+
+    Args:
+        hessian_at: Gives that Hessian for any multipliers of the rows.
+        site: The point at which H is wanted.
+        lowest: The least curvature that H may have.
+        highest: The greatest curvature that H may have.
+        last: The answer at the last point, or None at a start.
+    """
     size, slope = len(site.step), largest(site.model.gradient)
     matrix, caution = _first(hessian_at, site) if last is None else _next(hessian_at, site, last)
     if not (top := largest(matrix.data)) < np.inf:
         matrix, top = diagonal(np.ones(size), True), 1.0
-    if top > (limit := highest / (size * 10 * STIFFNESS)):
+    if top > (limit := highest / (size * _HEADROOM * STIFFNESS)):
         matrix, top = with_entries(matrix, matrix.data * (limit / top)), limit
-    floor = 1e-11 * slope + 1e-15 * top if slope else 1e-6 * top or 1.0
+    floor = (
+        _FLOOR_OF_SLOPE * slope + _FLOOR_OF_TOP * top
+        if slope
+        else _FLOOR_WITHOUT_SLOPE * top or 1.0
+    )
     floor, damping = min(floor, limit) + lowest, 0.0
     if last is not None:  # the pattern only grows, so that its analysis is seldom repeated
-        matrix, damping = (
-            added(matrix, _zeros(last.convex.matrix)),
-            min(_damping(site, last), limit),
-        )
+        matrix = added(matrix, _zeros(last.convex.matrix))
+        damping = min(_damping(site, last), limit)
     matrix = plus_diagonal(matrix, np.full(size, floor + damping))
     convex = convexify_sparse(matrix, site, last.convex if last else None)
-    natural = not (convex.shift or caution) and damping <= 1e-4 * top
+    natural = not (convex.shift or caution) and damping <= _UNDAMPED * top
     hessian = Structured(read_only(convex.matrix), floor, convex.stiffness, natural=natural)
     return Newton(hessian, convex, damping, caution)
 
 
 def _first(hessian_at: Callable[[Vector], Matrix], site: Site) -> tuple[Matrix, float]:
+    """The Lagrangian's Hessian at a start, and the caution that went into it."""
     rows, slope = site.multipliers.rows, largest(site.model.gradient)
     matrix = hessian_at(rows)
     if rows.any():  # a warm start
@@ -75,6 +104,7 @@ def _first(hessian_at: Callable[[Vector], Matrix], site: Site) -> tuple[Matrix, 
 
 
 def _next(hessian_at: Callable[[Vector], Matrix], site: Site, last: Newton) -> tuple[Matrix, float]:
+    """The Lagrangian's Hessian after a step, and the caution that went into it."""
     model, rows, free = site.model, site.multipliers.rows, _free(site)
     left, gradient = model.lagrangian_gradient(rows) * free, model.gradient * free
     # Q's multipliers also balance the shift and the damping. Fed back into H, they would
@@ -85,38 +115,41 @@ def _next(hessian_at: Callable[[Vector], Matrix], site: Site, last: Newton) -> t
         fitted = _fitted(site, last.convex.matrix)
         rows = fitted + site.length * kept * (rows - fitted)
     caution = last.caution * (_fading(site) if site.length == 1 else 1.0)
-    if caution <= 1e-5 * largest(model.gradient):
+    if caution <= _NO_CAUTION * largest(model.gradient):
         return hessian_at(rows), 0.0
     return hessian_at(rows + caution * _open_sides(site, rows)), caution
 
 
 def _fitted(site: Site, like: Matrix) -> Vector:
-    """Least-squares multipliers for the active rows. ``like`` lends its symbolic analysis."""
+    """The multipliers of the active rows that balance the gradient best, by least squares.
+
+    The system is given the pattern of ``like``, so that it needs no symbolic analysis of its own.
+    """
     model, rows, free = site.model, site.multipliers.rows, _free(site)
     equal = model.lower == model.upper
     if not (active := equal | (rows != 0)).any():
         return rows
     system = System(plus_diagonal(_zeros(like), np.ones(len(free))), model.jacobian)
-    if not system.factorise(np.append(free, active), softness=1e-9):
+    if not system.factorise(np.append(free, active), softness=_FIT_SOFTNESS):
         return rows
     found = system.solve(np.append(-model.gradient * free, np.zeros(len(rows))))[len(free) :]
     return np.where((equal | (found * rows > 0)) & np.isfinite(found), found, 0.0)
 
 
 def _damping(site: Site, last: Newton) -> float:
-    """After a short step, about what would have made the whole step that short."""
+    """The next damping. After a cut step, about enough to have made the direction that short."""
     step, gradient = site.step, site.model.gradient
-    if site.length >= 0.9 or site.relaxed or not (square := step @ step):
+    if site.length >= _FULL or site.relaxed or not (square := step @ step):
         return last.damping * _fading(site)
     bend = max(step @ (last.convex.matrix @ step), site.length * abs(gradient @ step)) / square
-    wanted = last.damping + bend * min(1 / site.length - 1, 100)
+    wanted = last.damping + bend * min(1 / site.length - 1, _MOST_DAMPING)
     # More would not shorten the part of a step that the rows demand, and only stop the rest.
     return float(min(wanted, largest(gradient) / largest(step)))
 
 
 def _fading(site: Site) -> float:
     """A factor that vanishes with the step, so that convergence stays quadratic."""
-    return min(0.25, 10 * largest(site.step))
+    return min(_SLOWEST_FADING, _FADING_PER_LENGTH * largest(site.step))
 
 
 def _open_sides(site: Site, rows: Vector) -> Vector:
@@ -126,6 +159,7 @@ def _open_sides(site: Site, rows: Vector) -> Vector:
 
 
 def _free(site: Site) -> Mask:
+    """The variables that no bound holds."""
     model = site.model
     return np.asarray((site.multipliers.bounds == 0) & (model.step_lower < model.step_upper))
 

@@ -88,7 +88,7 @@ def _bend(request: Request, model: Linearisation, last: Damped | None) -> Vector
         return np.zeros(len(model.gradient))
     if request.optional or request.last_step is None:
         return last.bend
-    change = np.abs(excess_of(model) @ (model.jacobian - last.jacobian))
+    change: Vector = np.abs(excess_of(model) @ (model.jacobian - last.jacobian))
     moves = np.abs(request.last_step)
     if not (longest := largest(moves * (change != 0))):
         return _FADING * last.bend
