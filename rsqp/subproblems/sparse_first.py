@@ -27,6 +27,10 @@ _SHORTEST_COLUMN = 1e-6  # of the longest, so that a variable with no effect is 
 
 _LEAST_MOVED = 0.1  # of the longest move; a variable that moved less would seem to bend too much
 _FADING = 0.5  # of the last estimate of a curvature, below which the next one does not fall
+# Shares of its predicted gain that the last step achieved.
+_POOR = 0.25  # below this the rows' curvature matters, and its estimate counts in full
+_GOOD = 0.75  # above this it hardly does, and a mesh's long steps must not be held back by it
+_DISTRUST = 0.1  # the factor on the estimate's weight after such a step
 
 _TRIES = 6  # dampings, each of which costs a factorisation
 _LONG_ENOUGH = 0.5  # of the radius; a step between this and the radius ends the search
@@ -43,12 +47,18 @@ class Damped:
         bounds: The multipliers of the bounds, which predict those that bind next.
         jacobian: The Jacobian at that point.
         bend: For each variable, the estimate of the rows' curvature, weighted by their excess.
+        trust: The weight that this estimate had, between 0 and 1.
+        violation: phi at that point.
+        change: The change of phi that the step promised, Delta.
     """
 
     damping: float
     bounds: Vector
     jacobian: Matrix
     bend: Vector
+    trust: float
+    violation: float
+    change: float
 
 
 def damped_relaxation(
@@ -62,7 +72,8 @@ def damped_relaxation(
         last: The memory of the last first subproblem, if the rows conflicted there too.
     """
     model, radius = _weighted(request.model, weights), request.radii.first
-    fit = _Fit(model, _bend(request, model, last))
+    bend, trust = _bend(request, model, last), _trust(request, last)
+    fit = _Fit(model, trust * bend)
     if last is not None and request.optional:  # a correction keeps the step's damping
         damping, step = last.damping, fit.step(last.damping)
     else:
@@ -79,7 +90,19 @@ def damped_relaxation(
     # A back end may fail or be rough. A Cauchy step makes sure of some progress.
     steps = [s for s in (step, steepest_descent(model, request.step_norm, radius)) if s is not None]
     best = min(map(achieved, steps), key=lambda found: found.violation_change)
-    return best, Damped(damping, read_only(bounds), model.jacobian, read_only(fit.bend))
+    curvature = model.jacobian, read_only(bend), trust
+    promise = request.violation, best.violation_change
+    return best, Damped(damping, read_only(bounds), *curvature, *promise)
+
+
+def _trust(request: Request, last: Damped | None) -> float:
+    """How much the curvature counts: not at all for as long as the linear model predicts well."""
+    if last is None or request.optional:
+        return last.trust if last else 0.0
+    change = request.violation - last.violation
+    if change > _POOR * last.change:
+        return 1.0
+    return last.trust * (_DISTRUST if change < _GOOD * last.change else 1.0)
 
 
 def _bend(request: Request, model: Linearisation, last: Damped | None) -> Vector:

@@ -82,3 +82,8 @@ def test_only_the_variables_in_which_the_rows_bend_are_held_back():
     assert blind.step == approx([-2.6, 5], rel=1e-4)
     taught, _ = damped_relaxation(request_at(0.1, np.array([-0.1, 0])), 1.0, memory)
     assert taught.step == approx([-0.1, 5], rel=0.02)
+    # Had the last step gained what it promised, the linear model would still be believed.
+    gained = request_at(0.1, None).violation - memory.violation
+    kept = attrs.evolve(memory, change=gained)
+    believed, _ = damped_relaxation(request_at(0.1, np.array([-0.1, 0])), 1.0, kept)
+    assert believed.step == approx([-5.05, 5], rel=1e-4)
