@@ -87,9 +87,8 @@ def damped_relaxation(
         inside = into_ball(model, step, request.step_norm, reach)
         return relax(request.model, request.violation_norm, request.violation, inside)
 
-    # A back end may fail or be rough. A Cauchy step makes sure of some progress.
-    steps = [s for s in (step, steepest_descent(model, request.step_norm, radius)) if s is not None]
-    best = min(map(achieved, steps), key=lambda found: found.violation_change)
+    if step is None or not (best := achieved(step)).violation_change:  # the back ends failed
+        best = achieved(steepest_descent(model, request.step_norm, radius))
     curvature = model.jacobian, read_only(bend), trust
     promise = request.violation, best.violation_change
     return best, Damped(damping, read_only(bounds), *curvature, *promise)
