@@ -78,6 +78,7 @@ class Trail:
         merits: The scaled f and phi at the points where they began.
         places: The values and derivatives at the last few of those points.
         idle: How many steps in a row changed P only by its noise, or were cut though tiny.
+        creeping: How many steps were cut, since the last one that gained much.
     """
 
     curvature: Vector
@@ -85,6 +86,7 @@ class Trail:
     merits: tuple[tuple[float, float], ...] = ()
     places: tuple[tuple[Point, Derivatives], ...] = ()
     idle: int = 0
+    creeping: int = 0
 
 
 @attrs.frozen(eq=False)

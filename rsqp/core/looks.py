@@ -11,7 +11,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from rsqp.core.restart import in_new_units, remeasured
+from rsqp.core.restart import in_new_units, remeasured, with_new_differences
 from rsqp.evaluation.oracle import Oracle
 from rsqp.evaluation.probes import AWAY, roughness_at
 from rsqp.kernels.arrays import Mask, Vector, largest, read_only
@@ -28,26 +28,47 @@ from rsqp.stopping.signs import unbalanced
 from rsqp.stopping.standing import Judge
 
 Looked: TypeAlias = tuple[State, str | None]
+Verdict: TypeAlias = Callable[[State], State]
+"""Gives a state the outcome that it has if it can go no further."""
 
 _MOST = 6  # looks of one kind in a run, since the proofs allow only finitely many restarts
+_CREEPS = 3  # cut steps with little gain, which a smooth function seldom gives
+_ELSEWHERE = 0.1  # lengths; noise that was measured further away may be less here
 _DIGITS = 12  # a computed value has no more than these only once in thousands
 _NEW_UNITS, _NOISE = "new units", "noise"
 
 
-def on_the_way(oracle: Oracle, solver: Solver, state: State, info: Info) -> Looked:
-    """Measures the noise if a value looks rounded, and the lengths if the steps belie them."""
-    if looks_rounded(state):
-        state, louder = _look_at_noise(
+def is_suspect(state: State) -> bool:
+    """Whether a run with differences shows a sign of noise or of kinks."""
+    return state.frame.estimated is not None and (_looks_rounded(state) or _is_creeping(state))
+
+
+def on_the_way(
+    oracle: Oracle, solver: Solver, state: State, info: Info, verdict: Verdict
+) -> Looked:
+    """Measures whatever the steps so far give cause to doubt."""
+    if _looks_rounded(state):
+        new, louder = _look_at_noise(
             oracle, state, "digits", np.arange(len(state.point.rows) + 1) == 0
         )
         if louder:
-            return _with_longer_steps(oracle, solver, state), _NOISE
+            return _with_longer_steps(oracle, solver, state, new), _NOISE
+        state = new
+    if _is_creeping(state):
+        state = attrs.evolve(state, trail=attrs.evolve(state.trail, creeping=0))
+        if (state := _look_at_kinks(oracle, state, info, verdict)).outcome is not None:
+            return state, None
     if _may_look(state, "lengths") and _belies_lengths(state, info):
         return _look_at_lengths(oracle, solver, state)
     return state, None
 
 
-def looks_rounded(state: State) -> bool:
+def _is_creeping(state: State) -> bool:
+    creeps = state.frame.estimated is not None and state.trail.creeping >= _CREEPS
+    return creeps and _may_look(state, "kinks")
+
+
+def _looks_rounded(state: State) -> bool:
     """Whether a differenced objective that was thought smooth has a value with few digits."""
     frame, value = state.frame, state.objective
     if frame.estimated is None or not frame.estimated[0] or frame.findings.roughness or not value:
@@ -59,9 +80,10 @@ def looks_rounded(state: State) -> bool:
 def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) -> Looked:
     """Measures whatever the verdict took on trust."""
     if (flat := _lost_slopes(state)).any() and _may_look(state, "noise"):
-        state, changed = _look_at_noise(oracle, state, "noise", flat)
+        new, changed = _look_at_noise(oracle, state, "noise", flat)
         if changed:
-            return _with_longer_steps(oracle, solver, state), _NOISE
+            return _with_longer_steps(oracle, solver, state, new), _NOISE
+        state = new
     if state.outcome is Outcome.stalled:
         guessed = state.frame.findings.curvature is None and _may_look(state, "lengths")
         return _look_at_lengths(oracle, solver, state) if guessed else (state, None)
@@ -86,25 +108,38 @@ def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) 
 
 
 def when_stuck(
-    oracle: Oracle, solver: Solver, state: State, info: Info, verdict: Callable[[State], State]
+    oracle: Oracle, solver: Solver, state: State, info: Info, verdict: Verdict
 ) -> Looked:
     """Looks for what stops the run: noise, then an error in a derivative, then kinks or jumps."""
-    matter = np.append(True, (state.multipliers.rows != 0) | (state.point.excess != 0))
     if state.outcome is not Outcome.optimal and _may_look(state, "noise"):
-        state, louder = _look_at_noise(oracle, state, "noise", matter)
+        new, louder = _look_at_noise(oracle, state, "noise", _in_play(state))
         if louder:
-            return _with_longer_steps(oracle, solver, state), _NOISE
+            return _with_longer_steps(oracle, solver, state, new), _NOISE
+        state = new
     if state.outcome is Outcome.stalled and oracle.given.any() and _may_look(state, "slopes"):
         state = verdict(examined(oracle, _noted(state, "slopes")))
-    if state.outcome is Outcome.stalled and info.direction and _may_look(state, "kinks"):
-        span = info.direction.step * state.frame.scaling.variables
-        span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
-        state = _noted(state, "kinks")
-        rough, louder = _look_at_noise(oracle, state, "kinks", matter, span)
-        # Kinks are no reason for longer differences, so they count only if they end the run.
-        if louder and (rough := verdict(rough)).outcome is Outcome.optimal:
-            return rough, None
+    if state.outcome is Outcome.stalled and _may_look(state, "kinks", 2 * _MOST):
+        state = _look_at_kinks(oracle, state, info, verdict)
     return state, None
+
+
+def _in_play(state: State) -> Mask:
+    """The objective, and the rows that are active or missed."""
+    return np.append(True, (state.multipliers.rows != 0) | (state.point.excess != 0))
+
+
+def _look_at_kinks(oracle: Oracle, state: State, info: Info, verdict: Verdict) -> State:
+    """The state made optimal, if kinks or jumps along the last direction explain what is left.
+
+    They are no reason for longer differences, so they are forgotten unless they end the run.
+    """
+    state = _noted(state, "kinks")
+    if info.direction is None:
+        return state
+    span = info.direction.step * state.frame.scaling.variables
+    span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
+    rough, louder = _look_at_noise(oracle, state, "kinks", _in_play(state), span)
+    return rough if louder and (rough := verdict(rough)).outcome is Outcome.optimal else state
 
 
 def _belies_lengths(state: State, info: Info) -> bool:
@@ -148,32 +183,47 @@ def _lost_slopes(state: State) -> Mask:
     """The differenced functions with a zero difference that may hide a slope."""
     frame, estimated = state.frame, state.frame.estimated
     if estimated is None:
-        return np.zeros(1, dtype=bool)
+        return np.asarray(_stale(state))
     free = (frame.layout.lower < frame.layout.upper) & (state.trail.curvature > 0)
-    lost = bool(np.count_nonzero(free & (state.derivatives.gradient == 0)))
-    flat = (row_sizes(state.derivatives.jacobian) == 0) & (state.point.excess != 0)
-    # Noise that was measured elsewhere may be less here, and must not excuse too much.
     rough = frame.findings.roughness
-    stale = False if rough is None else (rough.floors > 0) | (rough.shares > 0)
-    return np.asarray((np.append(lost or looks_rounded(state), flat) & estimated) | stale)
+    lost = rough is None and bool(np.count_nonzero(free & (state.derivatives.gradient == 0)))
+    flat = (row_sizes(state.derivatives.jacobian) == 0) & (state.point.excess != 0)
+    return np.asarray((np.append(lost or _looks_rounded(state), flat) & estimated) | _stale(state))
+
+
+def _stale(state: State) -> Mask | bool:
+    """The functions whose noise was measured elsewhere. It must not excuse too much here."""
+    frame = state.frame
+    if (rough := frame.findings.roughness) is None:
+        return False
+    places = [at for look, at in frame.findings.looks if look in ("noise", "digits", "kinks")]
+    way = (state.x - (places[-1] if places else frame.origin).x) / frame.sizes.variables
+    return np.asarray((rough.floors > 0) & (largest(way) > _ELSEWHERE))
 
 
 def _look_at_noise(
     oracle: Oracle, state: State, kind: str, wanted: Mask, span: Vector | None = None
 ) -> tuple[State, bool]:
     """The state with its noise measured, and whether that has changed it."""
-    old, oracle.gauge = state.frame.findings.roughness, gauge_at(state)
-    found = roughness_at(oracle, state.point, old, state.noise.together, wanted, span)
-    noise = noise_of(oracle, found, state.point, state.derivatives)
+    frame, here = state.frame, (state.point, state.derivatives)
+    old, oracle.gauge = frame.findings.roughness, gauge_at(state)
+    sizes = np.append(frame.sizes.objective, frame.sizes.rows)
+    rounding = noise_of(oracle, None, *here).together
+    found = roughness_at(oracle, state.point, old, rounding, wanted, sizes, span)
+    noise = noise_of(oracle, found, *here)
     return attrs.evolve(_noted(state, kind, roughness=found), noise=noise), found is not old
 
 
-def _with_longer_steps(oracle: Oracle, solver: Solver, state: State) -> State:
-    """The run going on with its new noise. Differences that ignored it have spoilt H."""
-    if state.frame.estimated is None:
-        trail = attrs.evolve(state.trail, idle=0)
-        return attrs.evolve(state, trail=trail, outcome=None, residuals=None)
-    return in_new_units(oracle, solver, state, remeasured(oracle, state), "noise")
+def _with_longer_steps(oracle: Oracle, solver: Solver, old: State, state: State) -> State:
+    """The run going on with its new noise. Differences that ignored it altogether have spoilt H."""
+    if state.frame.estimated is not None:
+        if old.frame.findings.roughness is None:
+            return in_new_units(oracle, solver, state, remeasured(oracle, state), _NOISE)
+        if new := with_new_differences(oracle, solver, state, state.frame.differences, _NOISE):
+            return new
+    return attrs.evolve(
+        state, trail=attrs.evolve(state.trail, idle=0), outcome=None, residuals=None
+    )
 
 
 def _may_look(state: State, kind: str, most: int = _MOST) -> bool:

@@ -1,12 +1,12 @@
 """From a verdict to the end of a run, unless a closer look or a recovery restarts it."""
 
-from collections.abc import Callable
 from functools import partial
 
 import attrs
 
 from rsqp.core.answers import expected_or_none
-from rsqp.core.looks import after_a_verdict, looks_rounded, on_the_way, when_stuck
+from rsqp.core.ask import last_word
+from rsqp.core.looks import after_a_verdict, is_suspect, on_the_way, when_stuck
 from rsqp.core.restart import FIRST, USER_ROWS, restarted
 from rsqp.core.site import near, value_near
 from rsqp.core.update import REMEMBERED
@@ -31,10 +31,7 @@ def is_due(state: State) -> bool:
     """Whether a state is to be reviewed: at a verdict, after the first steps, and now and then."""
     regular = state.iteration % REMEMBERED == 0
     return (
-        state.outcome is not None
-        or regular
-        or len(state.trail.steps) <= FIRST
-        or looks_rounded(state)
+        state.outcome is not None or regular or len(state.trail.steps) <= FIRST or is_suspect(state)
     )
 
 
@@ -43,18 +40,19 @@ def review(
     solver: Solver,
     state: State,
     info: Info,
-    when_stuck_says: Callable[[State], State] | None = None,
+    stuck: bool = False,
 ) -> tuple[State, Info]:
     """The finished state, a restarted one, or with no outcome and no restart the same one.
 
     Args:
-        when_stuck_says: If the run is stuck, gives the verdict again after a closer look.
+        stuck: Whether no step can be taken.
     """
     judge, reason = judge_for(solver), None
-    if when_stuck_says is not None:
-        state, reason = when_stuck(oracle, solver, state, info, when_stuck_says)
+    verdict = partial(last_word, solver, info.direction)
+    if stuck:
+        state, reason = when_stuck(oracle, solver, verdict(state), info, verdict)
     if state.outcome is None and reason is None:
-        state, reason = on_the_way(oracle, solver, state, info)
+        state, reason = on_the_way(oracle, solver, state, info, verdict)
     elif reason is None:
         state, reason = after_a_verdict(oracle, solver, judge, state)
     if reason is None and (state.outcome is not None or state.iteration % REMEMBERED == 0):

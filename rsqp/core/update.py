@@ -31,6 +31,7 @@ _CHANGING, _LEAST_FAITH = (
 _SHORTEST = 1e-12  # lengths; a shorter step shows only rounding
 _CLEAR = 30.0  # times its error; a smaller change of the slopes shows no curvature
 _FULL = 0.9  # a step length that was not cut
+_LITTLE = 1e-4  # of the objective's size, or of 1
 _TINY = 2e-8  # lengths; a step this short that is cut has met the noise
 _NO_RADIUS = 1e-7  # lengths; a trust region this small has collapsed
 
@@ -57,6 +58,7 @@ def advance(
     change = read_only(model.lagrangian_gradient(rows) - state.model.lagrangian_gradient(rows))
     cut_though_tiny = size < _NO_RADIUS if length == 0 else length < _FULL and size <= _TINY
     idle = cut_though_tiny or (length > 0 and abs(gain) <= line.noise)
+    little = _LITTLE * min(frame.sizes.objective, 1.0) * frame.scaling.objective
     kept = REMEMBERED if derivatives.jacobian.size + len(taken) < _MANY else 2
     trail = Trail(
         _curvature(oracle, state, taken, change),
@@ -67,6 +69,7 @@ def advance(
         ),
         (*trail.places[1 - kept :], (state.point, state.derivatives)),
         trail.idle + 1 if idle else 0,
+        trail.creeping + (length < _FULL) if abs(gain) < little else 0,
     )
     return State(
         point,

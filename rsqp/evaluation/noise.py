@@ -71,7 +71,7 @@ def noise_at(
 def measure_noise(
     along: Callable[[float, float], Vector | None],
     base: Vector,
-    known: Vector,
+    rounding: Vector,
     wanted: Mask,
     span: float,
     widest: float,
@@ -84,7 +84,7 @@ def measure_noise(
     Args:
         along: Returns all functions' values at a share of a span along a line, or None if it cannot.
         base: Their values where the line begins.
-        known: The noise that is already allowed for.
+        rounding: The noise that they have in any case.
         span, widest: The first and the largest span of a table.
     """
     found, pending = np.full(len(base), np.nan), wanted.copy()
@@ -92,7 +92,7 @@ def measure_noise(
         if (last := along(span, 1.0)) is None:
             break
         change = np.abs(last - base)
-        quiet = pending & (change > 0) & (change <= _PLAIN * known)
+        quiet = pending & (change > 0) & (change <= _PLAIN * rounding)
         found[quiet], pending = 0.0, pending & ~quiet
         if np.any(pending & (change > 0)):
             inner = [along(span, place) for place in _PLACES[1:-1]]
@@ -100,10 +100,16 @@ def measure_noise(
                 break
             table = np.array([base, *inner, last]) - base
             jumps = np.sort(np.abs(np.diff(table, axis=0)), axis=0)
-            varied = pending & (jumps[len(jumps) // 2] > 0)
-            # Noise is spread over a table. Where one jump dwarfs the rest, a function has taken off.
-            spread = (jumps[-1] <= _WIDER * jumps[len(jumps) // 2]) | (span == widest)
-            found[varied], pending = (_scatter(table) * spread)[varied], pending & ~varied
+            least = np.where(jumps > 0, jumps, np.inf).min(axis=0)
+            # Values that stay and then jump lie on a grid. If one jump dwarfs the others, the
+            # function has taken off, unless this one table was asked for because of a jump.
+            grid = np.where(jumps[0] == 0, least / 2, 0.0)
+            spread = (jumps[-1] <= _WIDER**2 * least) | (span == widest)
+            done = pending & (jumps[-2] > 0)
+            found[done], pending = (
+                (np.maximum(_scatter(table), grid) * spread)[done],
+                pending & ~done,
+            )
         span *= _WIDER
     return found
 
@@ -115,7 +121,7 @@ def _scatter(table: Matrix) -> Vector:
 
 
 def revised(
-    old: Roughness | None, found: Vector, known: Vector, values: Vector
+    old: Roughness | None, found: Vector, rounding: Vector, values: Vector
 ) -> Roughness | None:
     """The roughness in view of what was ``found``. It is ``old`` itself if nothing is new.
 
@@ -124,8 +130,9 @@ def revised(
     """
     floors, shares = (old.floors, old.shares) if old else (np.zeros(len(found)),) * 2
     rough = (floors > 0) | (shares > 0)
+    known = rounding + floors + shares * np.abs(values)
     louder = found > np.where(rough, _DEVIATIONS, _PLAIN) * known
-    if not (changed := louder | (rough & (_PLAIN * found < known))).any():
+    if not (changed := louder | ((floors > 0) & (_PLAIN * found < floors))).any():
         return old
     relative = (found < _DIGITS * np.abs(values)) & ~(louder & rough)
     return Roughness(

@@ -12,6 +12,10 @@ from rsqp.kernels.matrices import row_sizes
 AWAY = 1e-2
 """A move of this many lengths changes even a rounded function, and bends a smooth one little."""
 
+LOUDEST = 1e-2
+"""Noise beyond this share of a function's size leaves nothing to call an answer."""
+
+_ROUNDINGS = 10.0  # of its size, which a function's hidden terms can add up to
 _FINEST = 1e-12  # lengths; the first span of a noise table, at which only noise shows
 _SPANS = _FINEST, 1e2  # the first and the widest, which allows for lengths that are only guesses
 _SPACINGS = 30  # between neighbouring doubles, so that the points of a table differ
@@ -31,14 +35,16 @@ def roughness_at(
     oracle: Oracle,
     point: Point,
     old: Roughness | None,
-    known: Vector,
+    rounding: Vector,
     wanted: Mask,
+    sizes: Vector | None = None,
     span: Vector | None = None,
 ) -> Roughness | None:
     """The roughness of the ``wanted`` functions here. It is ``old`` itself if nothing is new.
 
     Args:
-        known: The noise that is already allowed for, of the objective and then of each row.
+        rounding: The noise that the objective, and then each row, has in any case.
+        sizes: The functions' sizes, if they are known. What is not small beside them is no noise.
         span: A move over which kinks and jumps count as noise too. By default the table is as
             short as it can be.
     """
@@ -59,10 +65,14 @@ def roughness_at(
 
     if (first := along(1.0, 0.0) if behind else base) is None:
         return old
-    found = measure_noise(along, first, known, wanted, *spans)
-    return revised(
-        old, found if span is None else np.where(found > known, found, np.nan), known, base
-    )
+    if sizes is not None:
+        rounding, spans = rounding + _ROUNDINGS * EPSILON * sizes, (spans[0], min(spans[1], 1.0))
+    found = measure_noise(along, first, rounding, wanted, *spans)
+    if span is not None:  # a table without a kink says nothing of the noise
+        found[~(found > rounding)] = np.nan
+    if sizes is not None:
+        found[found > LOUDEST * sizes] = np.nan
+    return revised(old, found, rounding, base)
 
 
 def refuse_real_functions(oracle: Oracle, start: Point, derivatives: Derivatives) -> None:

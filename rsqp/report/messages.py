@@ -27,7 +27,8 @@ def optimal(accuracy: Accuracy) -> str:
         return f"{claim}."
     return (
         f"{claim}, to an accuracy of {accuracy.optimality:.1g} in optimality and "
-        f"{accuracy.feasibility:.1g} in feasibility. {_CAUSES[accuracy.limited_by]}"
+        f"{accuracy.feasibility:.1g} in feasibility. The objective is right to about "
+        f"{accuracy.objective:.1g}. {_CAUSES[accuracy.limited_by]}"
     )
 
 

@@ -64,9 +64,17 @@ class Bends:
 
 
 def bends_at(
-    oracle: Oracle, point: Point, derivatives: Derivatives, noise: Vector, which: Mask
+    oracle: Oracle,
+    point: Point,
+    derivatives: Derivatives,
+    noise: Vector,
+    shares: Vector,
+    which: Mask,
 ) -> Bends:
-    """The bends of these variables, from a few values each; or, if many, from a few gradients."""
+    """The bends of these variables, from a few values each; or, if many, from a few gradients.
+
+    The noise of each function is ``noise``, plus its entry of ``shares`` times its change.
+    """
     few = np.count_nonzero(which) <= _GROUPS
     if oracle.layout.sparse and oracle.problem.gradient is not None and not few:
         return _by_groups(oracle, point, derivatives)
@@ -75,7 +83,7 @@ def bends_at(
     parts: list[tuple[Any, ...]] = [(np.zeros(0, np.intp),) * 2 + (np.zeros(0),) * 4]
     for j in np.flatnonzero(which & (oracle.layout.lower < oracle.layout.upper)).tolist():
         column = matrix[:, j] if is_dense(matrix) else matrix[:, [j]].toarray().ravel()
-        found = _Ladder(oracle, point, j, column if exact else None, noise).climb()
+        found = _Ladder(oracle, point, j, column if exact else None, noise, shares).climb()
         functions = np.flatnonzero((found[0] > 0) | (found[1] > 0))
         parts.append((functions, np.full(len(functions), j), *found[:, functions]))
     return Bends(*map(np.concatenate, zip(*parts, strict=True)))
@@ -85,10 +93,16 @@ class _Ladder:
     """The moves of one variable."""
 
     def __init__(
-        self, oracle: Oracle, point: Point, j: int, slopes: Vector | None, noise: Vector
+        self,
+        oracle: Oracle,
+        point: Point,
+        j: int,
+        slopes: Vector | None,
+        noise: Vector,
+        shares: Vector,
     ) -> None:
         self._oracle, self._x, self._j, self._slopes = oracle, point.x, j, slopes
-        self._base, self._noise = values_of(point), noise
+        self._base, self._noise, self._shares = values_of(point), noise, shares
         above, below = oracle.layout.upper[j] - point.x[j], point.x[j] - oracle.layout.lower[j]
         self._side, self._longest = (1.0, above / 2) if above >= below else (-1.0, below / 2)
         self._shortest = _CLEAR * EPSILON * abs(point.x[j])
@@ -112,7 +126,13 @@ class _Ladder:
             again = bent & (bends > 0) & (moves != move)
             powers[again] = np.log(bend / bends)[again] / np.log(move / moves[again])
             if self._slopes is None:
-                clear = (linear > noise) | (slopes * move > 2 * noise)
+                misfit = (
+                    again & (linear / move < _CLEAR * slopes * (move / moves) ** 2) & (move < moves)
+                )
+                linear = (
+                    linear * ~misfit
+                )  # a slope that shrinks with the move is a higher derivative
+                clear = misfit | (linear > noise) | (slopes * move > 2 * noise)
                 slopes[clear] = (linear * (linear > noise))[clear] / move
             bends[bent], moves[bent] = bend[bent], move
             parabola = again & (np.abs(powers - 2) < _GENTLE / 10)
@@ -147,7 +167,7 @@ class _Ladder:
         else:  # the slope at 0 of the parabola through the three values
             ratio = near[0] / far[0]
             linear = (near[1] / ratio - far[1] * ratio) / (1 - ratio)
-        noise = _CLEAR * (self._noise + self._oracle.differences.precision * np.abs(far[1]))
+        noise = _CLEAR * (self._noise + self._shares * np.abs(far[1]))
         return np.abs(linear), np.abs(far[1] - linear), noise
 
     def _change(self, move: float) -> tuple[float, Vector] | None:
@@ -163,7 +183,7 @@ def _straight(linear: Vector, noise: Vector, rising: int) -> bool:
     changed = linear > noise
     if not changed.any():
         return rising >= _RUNGS // 2
-    return rising > 0 and bool(np.all(linear[changed] > _SHARP * noise[changed]))
+    return rising > 1 or (rising > 0 and bool(np.all(linear[changed] > _SHARP * noise[changed])))
 
 
 def _by_groups(oracle: Oracle, point: Point, derivatives: Derivatives) -> Bends:

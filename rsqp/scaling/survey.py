@@ -28,6 +28,7 @@ from rsqp.evaluation.oracle import (
 )
 from rsqp.evaluation.probes import AWAY, beside, refuse_real_functions, roughness_at
 from rsqp.kernels.arrays import EPSILON, Mask, Vector, clip, largest, read_only
+from rsqp.kernels.matrices import row_sizes
 from rsqp.problem import Problem
 from rsqp.scaling.bends import bends_at
 from rsqp.scaling.lengths import CLOSE, lengths_from
@@ -35,6 +36,8 @@ from rsqp.scaling.sizes import UNEVEN, Sizes, gaps_at, held_at_bounds, is_uneven
 
 _BELIED = 0.3  # of a function's linear terms; over so short a move, curvature explains less
 _TYPICAL = 4.0  # noise is a bound, which a typical error is this far below
+_LEVEL = 1e11  # times its noise; a smaller slope leaves a forward difference under four digits
+_FEW = 100  # variables, for which one more value each is little
 _BRIEF = 1e-3  # of a difference's step
 _CLEAR = 30.0  # times the noise
 _SHRINK, _GROW = 1e3, 1e4  # the most that one measurement changes a length during a run
@@ -127,7 +130,10 @@ def measured(
     noise, count = noise_of(oracle, old.roughness, point, derivatives), len(point.rows) + 1
     before, oracle.gauge = oracle.gauge, attrs.evolve(oracle.gauge, lengths=guess)
     chosen = np.ones(len(guess), dtype=bool) if which is None else which
-    found = bends_at(oracle, point, derivatives, noise.together, chosen)
+    shares = oracle.differences.precision + (
+        old.roughness.shares if old.roughness else np.zeros(count)
+    )
+    found = bends_at(oracle, point, derivatives, noise.together, shares, chosen)
     travel = np.abs(point.x - (origin or point).x)
     seen = found.typical(travel, count)
     if which is not None:
@@ -171,6 +177,7 @@ def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> S
         sizes = sizes_at(layout, point, survey.derivatives, noise, lengths)
         if not _is_doubtful(oracle, other := attrs.evolve(survey, sizes=sizes), noise):
             survey, doubtful = other, False
+    odd = bool(tiny.any()) or largest(guess) > ORDINARY
     if estimated:
         if (suspects := _unsmooth(oracle, survey, noise)).any():
             roughness = roughness_at(oracle, point, None, noise.together, suspects)
@@ -178,8 +185,12 @@ def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> S
         if tiny.any():
             idle = np.ones(len(point.rows) + 1) @ abs(slopes_of(survey.derivatives)) == 0
             doubtful = doubtful or bool(np.any(idle & tiny))
-    if not doubtful and (tiny.any() or largest(guess) > ORDINARY):
-        doubtful = bool(_belied(oracle, survey, noise, AWAY * survey.sizes.variables)[0].any())
+        if not doubtful and _is_level(oracle, survey, noise):
+            if not odd and (level := _sized_by_bends(oracle, survey, noise)):
+                return level
+            doubtful = True
+    if not doubtful and odd:
+        doubtful = bool(_belied(oracle, survey, noise, AWAY * survey.sizes.variables).any())
     return measured(oracle, survey) if doubtful else survey
 
 
@@ -189,9 +200,33 @@ def _is_doubtful(oracle: Oracle, survey: Survey, noise: Noise) -> bool:
     gaps = gaps_at(layout, survey.point, noise)
     if np.count_nonzero(gaps) and largest(gaps / sizes.rows) < 1 / UNEVEN:
         return True
-    if noise.objective > sizes.objective / UNEVEN**3 and oracle.problem.gradient is None:
-        return True
     return is_uneven(layout, survey.point, survey.derivatives, sizes)
+
+
+def _is_level(oracle: Oracle, survey: Survey, noise: Noise) -> bool:
+    """Whether the objective's differences are not far enough above its noise to give its size."""
+    slope = largest(survey.derivatives.gradient * survey.sizes.variables)
+    return oracle.problem.gradient is None and 0 < slope < _LEVEL * noise.objective
+
+
+def _sized_by_bends(oracle: Oracle, survey: Survey, noise: Noise) -> Survey | None:
+    """The survey of a start near a minimum, if the guessed lengths bend the objective evenly."""
+    layout, point, derivatives = oracle.layout, survey.point, survey.derivatives
+    lengths, curvature = survey.sizes.variables, np.zeros(len(point.x))
+    if len(point.rows) or len(point.x) > _FEW:
+        return None
+    ends = beside(point.x, layout, AWAY * lengths)
+    for j in (free := np.flatnonzero(ends != point.x)):
+        if (there := oracle.point(np.where(np.arange(len(ends)) == j, ends, point.x))) is None:
+            return None
+        move = ends[j] - point.x[j]
+        bend = abs(there.objective - point.objective - derivatives.gradient[j] * move)
+        curvature[j] = 2 * bend / move**2 * (bend > _CLEAR * noise.objective)
+    bends = (curvature * lengths**2)[free]
+    if not bends.min(initial=0.0 if not len(free) else np.inf) * UNEVEN > largest(bends):
+        return None
+    sizes = sizes_at(layout, point, derivatives, noise, lengths, largest(bends))
+    return attrs.evolve(survey, sizes=sizes, curvature=read_only(curvature))
 
 
 def _unsmooth(oracle: Oracle, survey: Survey, noise: Noise) -> Mask:
@@ -200,24 +235,26 @@ def _unsmooth(oracle: Oracle, survey: Survey, noise: Noise) -> Mask:
     A function that rounds its values does not change over it, and a noisy one changes too much.
     """
     moves = _BRIEF * oracle.steps(survey.point.x)
-    belied, unclear = _belied(
+    belied = _belied(
         oracle, survey, noise, np.maximum(moves, _CLEAR * EPSILON * np.abs(survey.point.x))
     )
-    if (unclear := unclear & ~oracle.given).any():
-        belied |= unclear & _belied(oracle, survey, noise, AWAY * survey.sizes.variables)[0]
+    flat = np.append(
+        not survey.derivatives.gradient.any(), row_sizes(survey.derivatives.jacobian) == 0
+    )
+    if (unclear := flat & ~oracle.given).any():
+        belied |= unclear & _belied(oracle, survey, noise, AWAY * survey.sizes.variables)
     return np.asarray(belied & ~oracle.given)
 
 
-def _belied(oracle: Oracle, survey: Survey, noise: Noise, moves: Vector) -> tuple[Mask, Mask]:
-    """The functions whose change over these moves is not what their derivatives predict; and
-    those whose predicted change is too small to tell."""
+def _belied(oracle: Oracle, survey: Survey, noise: Noise, moves: Vector) -> Mask:
+    """The functions whose change over these moves is not what their derivatives predict."""
     point, matrix, floor = survey.point, slopes_of(survey.derivatives), _CLEAR * noise.together
     if (away := oracle.point(x := beside(point.x, oracle.layout, moves))) is None:
-        return np.ones(len(floor), dtype=bool), np.zeros(len(floor), dtype=bool)
+        return np.ones(len(floor), dtype=bool)
     predicted, terms = matrix @ (x - point.x), abs(matrix) @ np.abs(x - point.x)
     change = values_of(away) - values_of(point)
     belied = np.abs(change - predicted) > _BELIED * terms + floor
-    return belied | ((change == 0) & (np.abs(predicted) > floor)), np.abs(predicted) <= floor
+    return np.asarray(belied | ((change == 0) & (np.abs(predicted) > floor)))
 
 
 def _check_shape(earlier: Survey, point: Point) -> None:

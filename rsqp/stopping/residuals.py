@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from rsqp.evaluation.differences import step_sizes
+from rsqp.evaluation.probes import LOUDEST
 from rsqp.kernels.arrays import EPSILON, Vector, largest, read_only
 from rsqp.kernels.matrices import row_sizes
 from rsqp.measures import bend_at, gauge_at, reach_at
@@ -28,7 +29,6 @@ _MODEL = 1e2  # Q's promise rests on an approximate H, so it may be this much la
 _LEARNT = 5  # steps, after which H is good enough for Q's promise to stand alone
 _HIDDEN = 10.0  # times the noise; no search can tell so small a fall from none
 _IDLE = 2  # steps that gain only noise, after which differences have led as far as they can
-_LOUDEST = 1e-2  # of the size; noise beyond this leaves nothing to call an answer
 _ROUNDED = 1e-10  # of the size; the rounding of a point a million lengths from the start
 _PLAIN = 1e3  # times the gradient; smaller multipliers need no closer look
 
@@ -71,7 +71,7 @@ def misses_at(state: State) -> tuple[float, float]:
     frame, misses = state.frame, np.abs(state.point.excess)
     units = np.minimum(np.maximum(frame.first_sizes.rows, frame.sizes.rows), 1.0)
     # Rounding grows with x. If x has run away, it must not make a point feasible.
-    share = _ROUNDED if frame.findings.roughness is None else _LOUDEST
+    share = _ROUNDED if frame.findings.roughness is None else LOUDEST
     noise = np.minimum(
         state.noise.rows, _HIDDEN * frame.first_noise.rows + share * frame.first_sizes.rows
     )
@@ -100,9 +100,9 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
     curvature = np.where(state.trail.curvature > 0, sure, implied)
     noise = state.noise.objective + float(weights.dot(state.noise.rows))
     closing = stuck or state.trail.idle >= _IDLE
-    hidden = min(_HIDDEN * noise, _LOUDEST * size)
+    hidden = min(_HIDDEN * noise, LOUDEST * size)
     blurred = math.sqrt(hidden * max(min(size, bend), unit))  # the slope that noise can hide
-    errors = _slope_errors(state, weights, terms, curvature, _HIDDEN * blurred / reach_at(state))
+    errors = _slope_errors(state, weights, terms, curvature, blurred / reach_at(state))
     if frame.findings.roughness is not None and not closing:
         hidden = blurred = 0.0  # differences see further than a search, so let them lead a while
     promise = direction.curvature / scaling.objective if direction and steepest else 0.0
@@ -111,7 +111,7 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
         """A slope is small beside its own terms, or else promises too small a fall."""
         falls = np.maximum(slopes * np.minimum(slopes / curvature, room), promise / _MODEL)
         by_fall = np.sqrt(np.maximum(falls - hidden, 0.0) / unit)
-        by_reach = slopes * reach / (_VALLEY * max(unit, _VALLEY * blurred))
+        by_reach = np.maximum(slopes * reach - blurred, 0.0) / (_VALLEY * unit)
         return np.asarray(np.fmin(slopes / terms, np.maximum(by_fall, by_reach) * (slopes > 0)))
 
     limits = np.where(multipliers > 0, layout.row_upper, layout.row_lower)
