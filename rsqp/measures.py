@@ -20,7 +20,12 @@ def lengths_at(state: State) -> Vector:
     """The lengths, grown with the way since they were taken, and cut where curvature has risen."""
     frame = state.frame
     lengths = np.maximum(frame.sizes.variables, np.abs(state.x - frame.anchor.x))
-    size = max(frame.sizes.objective, largest(state.derivatives.gradient * lengths))
+    forces = (
+        state.multipliers.rows * frame.scaling.rows * frame.sizes.rows / frame.scaling.objective
+    )
+    size = max(
+        frame.sizes.objective, largest(state.derivatives.gradient * lengths), largest(forces)
+    )
     return np.minimum(lengths, np.sqrt(_STIFFER * size / state.trail.curvature))
 
 

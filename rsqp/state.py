@@ -49,6 +49,7 @@ class Frame:
         origin: Where the run began. ``anchor`` is where the sizes were taken.
         restarts: The reason, the iteration and the point of each restart so far.
         fallback: A finished state to return to, unless the restart from it does better.
+        rows_first: Whether the objective has next to no weight until the rows are met.
     """
 
     layout: Layout
@@ -65,6 +66,7 @@ class Frame:
     anchor: Point
     restarts: tuple[tuple[str, int, Point], ...] = ()
     fallback: "State | None" = None
+    rows_first: bool = False
 
 
 @attrs.frozen(eq=False)

@@ -19,7 +19,7 @@ from rsqp.kernels.matrices import row_sizes
 from rsqp.measures import bend_at, gauge_at, reach_at
 from rsqp.outcome import Outcome
 from rsqp.scaling.lengths import CLOSE
-from rsqp.scaling.sizes import UNEVEN, sizes_at
+from rsqp.scaling.sizes import LOPSIDED, UNEVEN, sizes_at
 from rsqp.scaling.survey import Survey, noise_of
 from rsqp.solver import Solver
 from rsqp.state import Info, State
@@ -144,17 +144,14 @@ def _look_at_kinks(oracle: Oracle, state: State, info: Info, verdict: Verdict) -
 
 def _belies_lengths(state: State, info: Info) -> bool:
     frame, lengths = state.frame, state.frame.sizes.variables
-    bend, guessed = bend_at(state, lengths), frame.findings.curvature is None
-    if guessed and (bend > UNEVEN * CLOSE * frame.sizes.objective):
-        return True
-    if guessed and len(state.trail.steps) == 1 and info.stride and info.stride.length < 1 / UNEVEN:
-        return True
-    # A variable that had no effect at first shows only now how much it has.
-    if (
-        guessed
-        and largest(row_sizes(state.derivatives.jacobian, lengths) / frame.sizes.rows) > UNEVEN
-    ):
-        return True
+    bend = bend_at(state, lengths)
+    if frame.findings.curvature is None:
+        if state.iteration == 1 and info.stride and info.stride.length < 1 / UNEVEN:
+            return True
+        # A variable that had no effect at first shows only now how much it has.
+        growth = largest(row_sizes(state.derivatives.jacobian, lengths) / frame.sizes.rows)
+        if max(growth, (bend / frame.sizes.objective) ** 0.5) > LOPSIDED:
+            return True
     if not np.count_nonzero(state.multipliers.bounds):
         return False
     sizes = sizes_at(frame.layout, state.point, state.derivatives, state.noise, lengths, bend)

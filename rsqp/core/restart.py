@@ -16,17 +16,21 @@ from rsqp.solver import Solver
 from rsqp.state import Frame, State
 
 USER_ROWS = "rows in the user's units"
+ROWS_MET = "rows met"
 
 FIRST = 2
 """Steps after a start, by which wrong lengths show."""
+
+_NO_WEIGHT = 1e-6
 
 
 def restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) -> State | None:
     """The state that a recovery asks for, or None if the functions are not finite there."""
     if restart.differences is not None:
         return with_new_differences(oracle, solver, state, restart.differences, restart.reason)
-    frame, survey, lengths = state.frame, survey_of(state), lengths_at(state)
-    if restart.x is None and restart.reason != USER_ROWS:
+    frame = attrs.evolve(state.frame, rows_first=restart.rows_first)
+    survey, lengths = survey_of(state), lengths_at(state)
+    if restart.x is None and restart.reason not in (USER_ROWS, ROWS_MET):
         return in_new_units(oracle, solver, state, remeasured(oracle, state), restart.reason)
     if restart.x is not None:
         point = oracle.point(restart.x)
@@ -34,7 +38,7 @@ def restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) ->
             return None
         survey = attrs.evolve(survey, point=point, derivatives=derivatives)
         if state.outcome is not None:
-            kept = attrs.evolve(state, frame=attrs.evolve(frame, fallback=None))
+            kept = attrs.evolve(state, frame=attrs.evolve(state.frame, fallback=None))
             frame = attrs.evolve(frame, fallback=kept)
     noise = noise_of(oracle, survey.roughness, survey.point, survey.derivatives)
     bend = bend_at(state, lengths) * (restart.x is None)
@@ -88,6 +92,8 @@ def _begun(
 ) -> State:
     restarts = _noted(state, reason)
     scaling = scaling_for(solver, survey, any(why == USER_ROWS for why, _, _ in restarts))
+    if frame.rows_first:
+        scaling = attrs.evolve(scaling, objective=_NO_WEIGHT * scaling.objective)
     frame = attrs.evolve(
         frame,
         scaling=scaling,

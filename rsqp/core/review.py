@@ -7,10 +7,11 @@ import attrs
 from rsqp.core.answers import expected_or_none
 from rsqp.core.ask import last_word
 from rsqp.core.looks import after_a_verdict, is_suspect, on_the_way, when_stuck
-from rsqp.core.restart import FIRST, USER_ROWS, restarted
+from rsqp.core.restart import FIRST, ROWS_MET, USER_ROWS, restarted
 from rsqp.core.site import near, value_near
 from rsqp.core.update import REMEMBERED
 from rsqp.evaluation.oracle import Oracle, needs_differences
+from rsqp.kernels.arrays import largest
 from rsqp.outcome import Outcome
 from rsqp.recoveries import Restart, Review
 from rsqp.solver import Solver
@@ -20,6 +21,8 @@ from rsqp.stopping.signs import has_levelled
 from rsqp.stopping.standing import Judge
 from rsqp.stopping.tolerances import tolerances_of
 
+_FREE = 0.1  # of the radius, or of a length; so short a step was not held back
+_NEARLY = 1e-3  # of the violation; what such a step may still gain
 _HELD_UP = 0.02  # a violation that changes by less in ten iterations
 
 
@@ -27,9 +30,10 @@ def judge_for(solver: Solver) -> Judge:
     return Judge(solver.violation_norm, tolerances_of(solver.stopping))
 
 
-def is_due(state: State) -> bool:
+def is_due(state: State, info: Info) -> bool:
     """Whether a state is to be reviewed: at a verdict, after the first steps, and now and then."""
-    regular = state.iteration % REMEMBERED == 0
+    regular = state.iteration % REMEMBERED == 0 or state.frame.fallback is not None
+    regular = regular or _is_near_least(state, info)
     return (
         state.outcome is not None or regular or len(state.trail.steps) <= FIRST or is_suspect(state)
     )
@@ -55,6 +59,8 @@ def review(
         state, reason = on_the_way(oracle, solver, state, info, verdict)
     elif reason is None:
         state, reason = after_a_verdict(oracle, solver, judge, state)
+    if reason is None and state.outcome is None:
+        state, reason = _changed_course(oracle, solver, judge, state, info)
     if reason is None and (state.outcome is not None or state.iteration % REMEMBERED == 0):
         state, reason = _second_thoughts(oracle, solver, judge, state)
     if reason:
@@ -64,11 +70,35 @@ def review(
     return state if counts == state.counts else attrs.evolve(state, counts=counts), info
 
 
+def _changed_course(
+    oracle: Oracle, solver: Solver, judge: Judge, state: State, info: Info
+) -> tuple[State, str | None]:
+    """Ends a second attempt that is going nowhere, or a phase that has done its work."""
+    if judge.is_fruitless(state):
+        return attrs.evolve(state, outcome=Outcome.stalled), None
+    if state.frame.rows_first and judge.tolerances.accepts_rows(state):
+        reason = ROWS_MET
+    elif _is_near_least(state, info):
+        reason = USER_ROWS
+    else:
+        return state, None
+    return restarted(oracle, solver, state, Restart(reason)) or state, reason
+
+
+def _is_near_least(state: State, info: Info) -> bool:
+    """Whether the run is closing on a least violation of scaled rows, which is of no interest."""
+    if state.frame.user_rows or not (info.direction and info.request and info.stride):
+        return False
+    direction, request = info.direction, info.request
+    if direction.residual is None or info.stride.length < 1 or len(state.trail.steps) < FIRST:
+        return False
+    free = largest(direction.step) < _FREE * min(request.radii.first, 1.0)
+    return free and direction.violation_change > -_NEARLY * request.violation
+
+
 def _second_thoughts(
     oracle: Oracle, solver: Solver, judge: Judge, state: State
 ) -> tuple[State, str | None]:
-    if state.outcome is None and judge.is_fruitless(state):
-        state = attrs.evolve(state, outcome=Outcome.stalled)
     if state.outcome is not None:
         if (state := checked(oracle, state)).frame.findings.wrong and state.outcome != "stalled":
             return attrs.evolve(state, outcome=Outcome.stalled), None

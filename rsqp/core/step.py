@@ -60,7 +60,7 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
     if ended is None and landing.stride.length:
         new = with_updated_hessian(oracle, solver, new, change, info)
     new = with_objective_times(ended or new, penalty.rescale)
-    return review(oracle, solver, new, info) if is_due(new) else (new, info)
+    return review(oracle, solver, new, info) if is_due(new, info) else (new, info)
 
 
 def _request(solver: Solver, state: State) -> Request:

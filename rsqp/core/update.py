@@ -32,6 +32,7 @@ _SHORTEST = 1e-12  # lengths; a shorter step shows only rounding
 _CLEAR = 30.0  # times its error; a smaller change of the slopes shows no curvature
 _FULL = 0.9  # a step length that was not cut
 _LITTLE = 1e-4  # of the objective's size, or of 1
+_ASKEW = 1e-3  # the least cosine between s and y that is believed
 _TINY = 2e-8  # lengths; a step this short that is cut has met the noise
 _NO_RADIUS = 1e-7  # lengths; a trust region this small has collapsed
 
@@ -99,6 +100,8 @@ def _curvature(oracle: Oracle, state: State, step: Vector, change: Vector) -> Ve
         noise = 0.0
     if not bend > _CLEAR * noise or largest(step) < _SHORTEST:
         return old
+    # Where s and y are nearly at right angles, H may as well be a saddle, and the bound is void.
+    bend = max(bend, _ASKEW * largest(step) * largest(change))
     shown = (change / scaling.variables) ** 2 / (bend * scaling.objective)
     # Curvature can change over a length, so a long step says little of that at its end.
     faith = math.exp(-_CHANGING * largest(step * scaling.variables / state.frame.sizes.variables))

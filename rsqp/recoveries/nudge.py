@@ -7,8 +7,10 @@ from rsqp.kernels.arrays import clip, generic_vector, read_only
 from rsqp.measures import reach_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
+from rsqp.recoveries.saddle import may_be_trapped
 
 _DOUBTFUL = (Outcome.infeasible, Outcome.stalled, Outcome.fritz_john)
+_SHORT = 0.1  # lengths; from nearer than this, a run returns to a true minimum
 
 
 def _distances(given: tuple[float, ...]) -> tuple[float, ...]:
@@ -21,30 +23,41 @@ def _distances(given: tuple[float, ...]) -> tuple[float, ...]:
 class Nudge:
     """Tries other starts before a run ends infeasible, stalled or at a Fritz John point.
 
-    Such a point may be a saddle or a poor local minimum. The restarts take turns: beside it, and
-    beside the first start. A feasible point gets only the first two.
+    Such a point may be a saddle or a poor local minimum. The restarts take turns: one begins beside
+    that point, and the next beside the first start. A feasible point gets only the first two. An
+    infeasible point gets the short ones only if the run has kept to a line of symmetry, since
+    nothing else leaves it on a saddle.
 
     Attributes:
-        distances: One for each restart, relative to the size of each variable.
+        distances: One for each restart, as a share of each variable's length.
     """
 
     distances: tuple[float, ...] = attrs.field(default=(0.01, 0.01, 0.3, 1.0), converter=_distances)
 
     def __call__(self, review: Review, /) -> Restart | None:
-        state, count = review.state, len(review.earlier("nudge"))
-        layout = state.frame.layout
-        if count >= len(self.distances) or review.outcome not in _DOUBTFUL:
+        state, layout = review.state, review.state.frame.layout
+        if review.outcome not in _DOUBTFUL:
             return None
+        turns = list(range(len(self.distances)))
         if review.outcome is Outcome.fritz_john or review.feasible:
-            if count >= 2:
-                return None
+            turns = turns[:2]
         elif layout.linear[state.point.excess != 0].all():
             return None  # a conflict of linear rows is global
-        centre = state.frame.origin.x if count % 2 else state.x
-        move = self.distances[count] * (
-            state.frame.first_sizes.variables if count % 2 else reach_at(state)
-        )
-        move = move * generic_vector(len(move), count)
+        elif review.outcome is Outcome.infeasible and not may_be_trapped(
+            state, layout.lower < layout.upper
+        ):
+            turns = [turn for turn in turns if self.distances[turn] > _SHORT]
+        if not (turns := turns[len(review.earlier("nudge")) :]):
+            return None
+        frame, turn = state.frame, turns[0]
+        centre, lengths = state.x, reach_at(state)
+        if turn % 2:
+            centre, lengths = frame.origin.x, frame.first_sizes.variables
+        move = self.distances[turn] * lengths * generic_vector(len(centre), turn)
         x = centre + move
         x = np.where((x < layout.lower) | (x > layout.upper), centre - move, x)
-        return Restart("nudge", read_only(clip(x, layout.lower, layout.upper)))
+        # The objective may be what held the run at an infeasible point, and would pull it back.
+        rows_first = review.outcome is Outcome.infeasible and not turn % 2
+        return Restart(
+            "nudge", read_only(clip(x, layout.lower, layout.upper)), rows_first=rows_first
+        )

@@ -53,11 +53,13 @@ class Restart:
         x: Where to begin, if not where the run stands. The present verdict is then kept, and
             stands unless the run finds a better point.
         differences: Other finite differences. H and the scaling are then kept.
+        rows_first: Whether to give the objective next to no weight until the rows are met.
     """
 
     reason: str
     x: Vector | None = None
     differences: Differences | None = None
+    rows_first: bool = False
 
 
 class Recovery(Protocol):

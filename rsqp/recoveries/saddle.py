@@ -118,9 +118,9 @@ class LeaveSaddle:
 
 def may_be_trapped(state: State, free: Mask) -> bool:
     """Whether the run has kept to a subspace: a variable has not moved, or two have moved alike."""
-    travel = np.sort(np.abs((state.x - state.frame.anchor.x) / state.frame.scaling.variables)[free])
+    travel = np.sort(np.abs((state.x - state.frame.origin.x) / state.frame.scaling.variables)[free])
     gaps = np.diff(travel, prepend=0.0)
-    return bool(gaps.min() <= _SAME * max(travel[-1], _PROBE))
+    return bool(gaps.min(initial=np.inf) <= _SAME * max(largest(travel), _PROBE))
 
 
 def _lower_inside(review: Review, project: Callable[[Vector], Vector], free: Mask) -> Vector | None:

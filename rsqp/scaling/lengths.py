@@ -7,7 +7,7 @@ depend on where the variable is counted from, and it changes with the unit as th
 import numpy as np
 import scipy.sparse
 
-from rsqp.kernels.arrays import Indices, Mask, Vector, read_only
+from rsqp.kernels.arrays import Indices, Mask, Vector, largest, read_only
 from rsqp.scaling.bends import Bends
 
 CLOSE = 30.0
@@ -15,6 +15,7 @@ CLOSE = 30.0
 the better unit."""
 
 _FIRM, _LOOSE, _FAINT = 1e3, 0.3, 1e-4  # weights of a bend, of a limit or bound, and of the guess
+_AUDIBLE = 1e3  # times the noise
 _SAME = 3.0  # a single guess this close to its measure is kept in any case
 _DOMINANT = 1e2  # times a function's known terms; the most that a fitted length may add to them
 _PULLED = 1e-2  # of the bend over the lengths that the rows alone would give
@@ -54,6 +55,16 @@ def lengths_from(
     return read_only(
         np.where(misfits < (CLOSE if misfits.max() < CLOSE else _SAME), guess, lengths)
     )
+
+
+def above_noise(found: Bends, lengths: Vector, widths: Vector, noise: float, held: Mask) -> Vector:
+    """The lengths, all made longer if the objective's change over them would drown in its noise."""
+    own = found.among((found.functions == 0) & ~held[found.variables])
+    linear, bend = largest(own.slopes * lengths[own.variables]), largest(own.over(lengths))
+    if not 0 < max(linear, bend) < (wanted := _AUDIBLE * noise):
+        return lengths
+    factor = min(wanted / linear if linear else np.inf, (wanted / bend) ** 0.5 if bend else np.inf)
+    return np.where(widths > 0, np.minimum(lengths * factor, np.maximum(widths, lengths)), lengths)
 
 
 def _sizes_from_bends(found: Bends, count: int, widths: Vector, held: Mask) -> Vector:

@@ -12,7 +12,9 @@ from rsqp.kernels.matrices import is_dense, row_sizes, scaled
 UNEVEN = 1e3
 """The method copes with variables whose effects differ by up to this factor."""
 
-_LOPSIDED = 1e4  # effects often differ by less than this in problems whose units are good
+LOPSIDED = 1e4
+"""Even in well-chosen units, effects can differ by up to this factor."""
+
 _NO_LIMIT = 1e19  # modelling languages write 1e20 for infinity
 _ABOVE_NOISE = 1e3  # a gap or a slope must be this far above the noise to count as a size
 _OF_GAP = 0.03  # a gradient may vanish by accident, so a row's size is at least this of its gap
@@ -99,7 +101,7 @@ def is_uneven(layout: Layout, point: Point, derivatives: Derivatives, sizes: Siz
     """Whether some variable's length gives it far less effect than the others, or than is needed."""
     lengths = sizes.variables * (layout.lower < layout.upper)
     slopes = row_sizes(derivatives.jacobian, lengths)
-    if np.any((np.abs(point.excess) > _LOPSIDED * slopes) & (slopes > 0)):
+    if np.any((np.abs(point.excess) > LOPSIDED * slopes) & (slopes > 0)):
         return True
     effects = _effects(derivatives, np.append(sizes.objective, slopes + (slopes == 0)), lengths)
-    return bool(np.any((effects > 0) & (effects < 1 / _LOPSIDED)))
+    return bool(np.any((effects > 0) & (effects < 1 / LOPSIDED)))

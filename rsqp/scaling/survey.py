@@ -31,7 +31,7 @@ from rsqp.kernels.arrays import EPSILON, Mask, Vector, clip, largest, read_only
 from rsqp.kernels.matrices import row_sizes
 from rsqp.problem import Problem
 from rsqp.scaling.bends import bends_at
-from rsqp.scaling.lengths import CLOSE, lengths_from
+from rsqp.scaling.lengths import CLOSE, above_noise, lengths_from
 from rsqp.scaling.sizes import UNEVEN, Sizes, gaps_at, held_at_bounds, is_uneven, sizes_at
 
 _BELIED = 0.3  # of a function's linear terms; over so short a move, curvature explains less
@@ -147,9 +147,10 @@ def measured(
     )
     lengths = np.where(chosen, lengths_from(found, guess, widths, gaps, missed, seen, held), guess)
     if travel.any():  # a point on the way may be a freak, and the old lengths led to it
-        lengths = clip(
-            lengths, np.minimum(guess, travel + _SHRINK**-2 * guess) / _SHRINK, guess * _GROW
-        )
+        bent = np.bincount(found.variables, found.bends > 0, len(guess)) > 0
+        least = np.minimum(guess, travel + guess / _SHRINK**2) / np.where(bent, _SHRINK, 1.0)
+        lengths = clip(lengths, least, guess * _GROW)
+    lengths = above_noise(found, lengths, widths, noise.objective, held)
 
     bends = found.over(lengths)
     own, curvature = found.functions == 0, np.zeros(len(lengths))

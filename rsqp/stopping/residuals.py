@@ -20,14 +20,17 @@ from rsqp.subproblems import Direction
 ON_BOUND = 1e-12
 """A variable within this many lengths of a bound is on it."""
 
+HIDDEN = 10.0
+"""No search can tell a fall of less than this many times the noise from none."""
+
 _TERMS = 10.0  # times the steepest entry; terms beyond this only cancel each other
 _FLATTEST = 1e-6  # of the curvature that a variable's length implies; less counts as this much
 _VANISHED = 1e-2  # of the bend; so small a gradient gives the objective no size
 _FLAT = 1e-3  # of its size; the least that an objective is taken to have at a flat minimum
+_BALANCE = 1e-3  # of the steepest entry
 _VALLEY = 1e3  # a slope may be this much larger in a valley, whose walls hide its floor's curvature
 _MODEL = 1e2  # Q's promise rests on an approximate H, so it may be this much larger
 _LEARNT = 5  # steps, after which H is good enough for Q's promise to stand alone
-_HIDDEN = 10.0  # times the noise; no search can tell so small a fall from none
 _IDLE = 2  # steps that gain only noise, after which differences have led as far as they can
 _ROUNDED = 1e-10  # of the size; the rounding of a point a million lengths from the start
 _PLAIN = 1e3  # times the gradient; smaller multipliers need no closer look
@@ -71,10 +74,10 @@ def misses_at(state: State) -> tuple[float, float]:
     frame, misses = state.frame, np.abs(state.point.excess)
     units = np.minimum(np.maximum(frame.first_sizes.rows, frame.sizes.rows), 1.0)
     # Rounding grows with x. If x has run away, it must not make a point feasible.
-    share = _ROUNDED if frame.findings.roughness is None else LOUDEST
-    noise = np.minimum(
-        state.noise.rows, _HIDDEN * frame.first_noise.rows + share * frame.first_sizes.rows
-    )
+    most = HIDDEN * frame.first_noise.rows + _ROUNDED * frame.first_sizes.rows
+    if (rough := frame.findings.roughness) is not None:
+        most = most + rough.floors[1:] + rough.shares[1:] * np.abs(state.point.rows)
+    noise = np.minimum(state.noise.rows, most)
     return largest(misses / units), largest(np.maximum(misses - noise, 0.0) / units)
 
 
@@ -100,19 +103,22 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
     curvature = np.where(state.trail.curvature > 0, sure, implied)
     noise = state.noise.objective + float(weights.dot(state.noise.rows))
     closing = stuck or state.trail.idle >= _IDLE
-    hidden = min(_HIDDEN * noise, LOUDEST * size)
+    hidden = min(HIDDEN * noise, LOUDEST * size)
     blurred = math.sqrt(hidden * max(min(size, bend), unit))  # the slope that noise can hide
     errors = _slope_errors(state, weights, terms, curvature, blurred / reach_at(state))
     if frame.findings.roughness is not None and not closing:
         hidden = blurred = 0.0  # differences see further than a search, so let them lead a while
     promise = direction.curvature / scaling.objective if direction and steepest else 0.0
 
+    # Back ends balance every entry only to a share of the steepest, which shows once a run is stuck.
+    beside = terms + stuck * min(abs(state.objective), _BALANCE * steepest) / reach_at(state)
+
     def stationarity(slopes: Vector, curvature: Vector, hidden: float, blurred: float) -> Vector:
         """A slope is small beside its own terms, or else promises too small a fall."""
         falls = np.maximum(slopes * np.minimum(slopes / curvature, room), promise / _MODEL)
         by_fall = np.sqrt(np.maximum(falls - hidden, 0.0) / unit)
         by_reach = np.maximum(slopes * reach - blurred, 0.0) / (_VALLEY * unit)
-        return np.asarray(np.fmin(slopes / terms, np.maximum(by_fall, by_reach) * (slopes > 0)))
+        return np.asarray(np.fmin(slopes / beside, np.maximum(by_fall, by_reach) * (slopes > 0)))
 
     limits = np.where(multipliers > 0, layout.row_upper, layout.row_lower)
     gaps = np.abs(np.where(multipliers, limits - state.point.rows, 0.0))

@@ -2,10 +2,12 @@
 
 import attrs
 
+from rsqp.kernels.arrays import largest
+from rsqp.measures import reach_at
 from rsqp.norms import Norm, distance
 from rsqp.outcome import Outcome
 from rsqp.state import State
-from rsqp.stopping.residuals import misses_at
+from rsqp.stopping.residuals import HIDDEN, misses_at
 from rsqp.stopping.tolerances import Tolerances
 
 _PATIENCE = 100  # iterations of a second attempt
@@ -13,6 +15,7 @@ _UNDECIDED = (None, Outcome.stalled)
 _LIMITS = (Outcome.iteration_limit, Outcome.time_limit, Outcome.stalled)
 # How much better a second attempt must be, by whether it and the first have a verdict.
 _MARGINS = {(True, False): -1e-3, (False, True): 1e-2}
+_BACK = 0.1  # of the way that a restart went, and of the violation
 _TIE = 1e-9
 _FEW_ENTRIES = 1e5  # in a state; larger states are not kept for comparison
 _BATCH = 50
@@ -59,10 +62,19 @@ class Judge:
             return False
         began = max(iteration for _, iteration, point in state.frame.restarts if point is old.point)
         if state.iteration < began + _PATIENCE:
-            return False
+            return old.outcome is Outcome.infeasible and self._has_come_back(state, old)
         if old.outcome is not Outcome.infeasible and state.objective < old.objective:
             return state.iteration > began + 3 * _PATIENCE and self.standing(state)[0]
         return self.better_of(state).point is old.point
+
+    def _has_come_back(self, state: State, old: State) -> bool:
+        """Whether a run is closing on the very point that it restarted from."""
+        reach = reach_at(old)
+        away, was = (largest((at.x - old.x) / reach) for at in (state.point, state.frame.anchor))
+        if away > _BACK * min(was, 1.0):
+            return False
+        now, least = (user_violation(self.norm, s) for s in (state, old))
+        return least <= now < (1 + _BACK) * least
 
 
 class Record:
@@ -87,6 +99,12 @@ class Record:
             sure, first = self._surest(), last.frame.first_sizes.objective
             far = sure is not None and last.frame.origin.objective - sure.objective > _FAR * first
             return (outcome, sure) if sure and far else (Outcome.stalled, self._best())
+        looks = last.frame.findings.looks
+        if outcome is Outcome.optimal and looks and looks[-1] == ("kinks", last.point):
+            # Among jumps the last point need not be the lowest, and all nearby share its verdict.
+            best = attrs.evolve(self._best(), residuals=last.residuals, noise=last.noise)
+            near = last.objective - best.objective <= HIDDEN * last.noise.objective
+            return outcome, best if near else last
         if outcome not in _LIMITS:
             return outcome, last
         kept = self._judge.better_of(best := self._best())
