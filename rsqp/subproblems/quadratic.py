@@ -12,6 +12,7 @@ from rsqp.kernels.curvature import quadratic_form, stiffness_matrix
 from rsqp.kernels.matrices import plus_diagonal, product, stacked, to_path
 from rsqp.kernels.programs import on_bounds, program_limits, with_forces, within_box
 from rsqp.model import Linearisation, Multipliers, Structured
+from rsqp.subproblems.achieved import as_achieved
 from rsqp.subproblems.balls import box_around, with_ball
 from rsqp.subproblems.first import Relaxation, into_ball
 from rsqp.subproblems.protocol import Direction, Request
@@ -59,9 +60,11 @@ def solve_quadratic(
     multipliers = _multipliers(request, solution, step)
     bend = curvature_along(request.hessian, step)
     if relaxation is None:
-        return Direction(step, multipliers, -request.violation, bend, None, memory)
+        plain = Direction(step, multipliers, -request.violation, bend, None, memory)
+        return as_achieved(request, plain) if model.sparse else plain  # DAQP meets its rows
     left = relaxation.residual if any_nonzero(relaxation.residual) else None
-    return Direction(step, multipliers, relaxation.violation_change, bend, left, memory)
+    claimed = Direction(step, multipliers, relaxation.violation_change, bend, left, memory)
+    return as_achieved(request, claimed)
 
 
 def first_step_alone(request: Request, relaxation: Relaxation, memory: Any = None) -> Direction:

@@ -11,6 +11,7 @@ from rsqp.hessians import SR1, Exact, Limited
 from rsqp.linesearch import Corrected, Extending
 from rsqp.penalty import Rescaling
 from rsqp.testing import Limits, audit, problems
+from rsqp.testing.cases import Objective, Quadratics
 from tests.theory import examples
 from tests.theory.examples import ORDINARY, example_2, runaway
 
@@ -72,3 +73,26 @@ def test_an_audit_stops_at_its_limit_and_goes_on_from_a_state():
     assert audit(HS71, presets.default, part.state).success
     with pytest.raises(ValueError, match="max_iterations must be at least 0"):
         audit(HS71, presets.default, START, max_iterations=-1)
+
+
+@pytest.mark.parametrize("start", [[1.0, 1.0], [-3.0, 0.5]])
+def test_the_sparse_path_passes_where_conflicting_rows_turn_parallel(start):
+    problem = rsqp.Problem(
+        lambda x: (x - [0, 1]) @ (x - [0, 1]),
+        lambda x: 2 * (x - [0, 1]),
+        inequalities=lambda x: [5 * x[0] + x[1] + x[1] ** 2, 1 - 5 * x[0] - x[1]],
+        inequality_jacobian=lambda x: [[5, 1 + 2 * x[1]], [-5, -1]],
+    )
+    assert audit(problem, rsqp.Solver(sparse=True), start).outcome == "infeasible"
+
+
+def test_the_sparse_path_claims_no_more_than_a_relaxed_step_achieves():
+    centre, slope = np.array([1.75, -1.5, 1.5]), np.array([5.5, -1.25, 1.75])
+    matrix = np.array([[14, -3, -10], [-3, 17, 4], [-10, 4, 32]]) / 16
+    objective = Objective(centre, slope / 2, matrix)
+    bends = np.array([[1, 0.75, 0], [0, 0, 0]])
+    rows = Quadratics(centre, np.array([0.0, 1.0]), np.array([slope, -slope]), bends)
+    problem = rsqp.Problem(
+        objective, objective.gradient, inequalities=rows, inequality_jacobian=rows.jacobian
+    )
+    assert audit(problem, rsqp.Solver(sparse=True), [2.75, -0.25, 2.5]).outcome == "infeasible"
