@@ -13,16 +13,17 @@ import numpy as np
 
 from rsqp.core.restart import in_new_units, remeasured, with_new_differences
 from rsqp.evaluation.oracle import Oracle
-from rsqp.evaluation.probes import AWAY, roughness_at
-from rsqp.kernels.arrays import Mask, Vector, largest, read_only
+from rsqp.evaluation.probes import AWAY, unsmooth
+from rsqp.kernels.arrays import Mask, largest, read_only
 from rsqp.kernels.matrices import row_sizes
 from rsqp.measures import bend_at, gauge_at, reach_at
 from rsqp.outcome import Outcome
 from rsqp.scaling.lengths import CLOSE
 from rsqp.scaling.sizes import LOPSIDED, UNEVEN, sizes_at
-from rsqp.scaling.survey import Survey, noise_of
+from rsqp.scaling.survey import Survey
 from rsqp.solver import Solver
 from rsqp.state import Info, State
+from rsqp.stopping.findings import MOST, has_looked, look_at_noise, may_look, noted
 from rsqp.stopping.honesty import examined
 from rsqp.stopping.signs import unbalanced
 from rsqp.stopping.standing import Judge
@@ -31,7 +32,6 @@ Looked: TypeAlias = tuple[State, str | None]
 Verdict: TypeAlias = Callable[[State], State]
 """Gives a state the outcome that it has if it can go no further."""
 
-_MOST = 6  # looks of one kind in a run, since the proofs allow only finitely many restarts
 _CREEPS = 3  # cut steps with little gain, which a smooth function seldom gives
 _ELSEWHERE = 0.1  # lengths; noise that was measured further away may be less here
 _DIGITS = 12  # a computed value has no more than these only once in thousands
@@ -48,7 +48,7 @@ def on_the_way(
 ) -> Looked:
     """Measures whatever the steps so far give cause to doubt."""
     if _looks_rounded(state):
-        new, louder = _look_at_noise(
+        new, louder = look_at_noise(
             oracle, state, "digits", np.arange(len(state.point.rows) + 1) == 0
         )
         if louder:
@@ -58,14 +58,14 @@ def on_the_way(
         state = attrs.evolve(state, trail=attrs.evolve(state.trail, creeping=0))
         if (state := _look_at_kinks(oracle, state, info, verdict)).outcome is not None:
             return state, None
-    if _may_look(state, "lengths") and _belies_lengths(state, info):
+    if may_look(state, "lengths") and _belies_lengths(state, info):
         return _look_at_lengths(oracle, solver, state)
     return state, None
 
 
 def _is_creeping(state: State) -> bool:
     creeps = state.frame.estimated is not None and state.trail.creeping >= _CREEPS
-    return creeps and _may_look(state, "kinks")
+    return creeps and may_look(state, "kinks")
 
 
 def _looks_rounded(state: State) -> bool:
@@ -74,18 +74,18 @@ def _looks_rounded(state: State) -> bool:
     if frame.estimated is None or not frame.estimated[0] or frame.findings.roughness or not value:
         return False
     short = float(f"{value:.{_DIGITS}g}") == value or float(np.float32(value)) == value
-    return short and bool(state.trail.steps) and _may_look(state, "digits", 2)
+    return short and bool(state.trail.steps) and may_look(state, "digits", 2)
 
 
 def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) -> Looked:
     """Measures whatever the verdict took on trust."""
-    if (flat := _lost_slopes(state)).any() and _may_look(state, "noise"):
-        new, changed = _look_at_noise(oracle, state, "noise", flat)
+    if (flat := _lost_slopes(state)).any() and may_look(state, "noise"):
+        new, changed = look_at_noise(oracle, state, "noise", flat)
         if changed:
             return _with_longer_steps(oracle, solver, state, new), _NOISE
         state = new
     if state.outcome is Outcome.stalled:
-        guessed = state.frame.findings.curvature is None and _may_look(state, "lengths")
+        guessed = state.frame.findings.curvature is None and may_look(state, "lengths")
         return _look_at_lengths(oracle, solver, state) if guessed else (state, None)
     doubtful = np.zeros(1, dtype=bool)
     if state.outcome is Outcome.infeasible:
@@ -94,12 +94,12 @@ def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) 
         doubtful = state.residuals.unsure > max(
             judge.tolerances.optimality, state.residuals.clear_optimality
         )
-    if not doubtful.any() or _has_looked(state, "lengths") or _has_looked(state, "doubts"):
+    if not doubtful.any() or has_looked(state, "lengths") or has_looked(state, "doubts"):
         return state, None
-    if not _may_look(state, "doubts"):
+    if not may_look(state, "doubts"):
         return attrs.evolve(state, outcome=Outcome.stalled), None
     # Only a length that is too short can fake a verdict.
-    survey, state = remeasured(oracle, state, doubtful), _noted(state, "doubts")
+    survey, state = remeasured(oracle, state, doubtful), noted(state, "doubts")
     if largest(survey.sizes.variables / reach_at(state)) > CLOSE:
         return in_new_units(oracle, solver, state, survey, _NEW_UNITS), _NEW_UNITS
     if state.outcome is Outcome.infeasible:
@@ -111,14 +111,14 @@ def when_stuck(
     oracle: Oracle, solver: Solver, state: State, info: Info, verdict: Verdict
 ) -> Looked:
     """Looks for what stops the run: noise, then an error in a derivative, then kinks or jumps."""
-    if state.outcome is not Outcome.optimal and _may_look(state, "noise"):
-        new, louder = _look_at_noise(oracle, state, "noise", _in_play(state))
+    if state.outcome is not Outcome.optimal and may_look(state, "noise"):
+        new, louder = look_at_noise(oracle, state, "noise", _in_play(state))
         if louder:
             return _with_longer_steps(oracle, solver, state, new), _NOISE
         state = new
-    if state.outcome is Outcome.stalled and oracle.given.any() and _may_look(state, "slopes"):
-        state = verdict(examined(oracle, _noted(state, "slopes")))
-    if state.outcome is Outcome.stalled and _may_look(state, "kinks", 2 * _MOST):
+    if state.outcome is Outcome.stalled and oracle.given.any() and may_look(state, "slopes"):
+        state = verdict(examined(oracle, noted(state, "slopes")))
+    if state.outcome is Outcome.stalled and may_look(state, "kinks", 2 * MOST):
         state = _look_at_kinks(oracle, state, info, verdict)
     return state, None
 
@@ -133,12 +133,12 @@ def _look_at_kinks(oracle: Oracle, state: State, info: Info, verdict: Verdict) -
 
     They are no reason for longer differences, so they are forgotten unless they end the run.
     """
-    state = _noted(state, "kinks")
+    state = noted(state, "kinks")
     if info.direction is None:
         return state
     span = info.direction.step * state.frame.scaling.variables
     span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
-    rough, louder = _look_at_noise(oracle, state, "kinks", _in_play(state), span)
+    rough, louder = look_at_noise(oracle, state, "kinks", _in_play(state), span)
     return rough if louder and (rough := verdict(rough)).outcome is Outcome.optimal else state
 
 
@@ -159,6 +159,9 @@ def _belies_lengths(state: State, info: Info) -> bool:
 
 
 def _look_at_lengths(oracle: Oracle, solver: Solver, state: State) -> Looked:
+    oracle.gauge = gauge_at(state)
+    if (rough := unsmooth(oracle, state.point, state.derivatives, state.noise)).any():
+        state, _ = look_at_noise(oracle, state, "noise", rough)  # or it would pass for bends
     survey, frame = remeasured(oracle, state), state.frame
     ratios = survey.sizes.variables / frame.sizes.variables
     if (
@@ -166,7 +169,7 @@ def _look_at_lengths(oracle: Oracle, solver: Solver, state: State) -> Looked:
         or survey.derivatives is not state.derivatives
     ):
         return in_new_units(oracle, solver, state, survey, _NEW_UNITS), _NEW_UNITS
-    state = _noted(state, "lengths", curvature=survey.curvature)
+    state = noted(state, "lengths", curvature=survey.curvature)
     return _with_curvature(state, survey), None
 
 
@@ -198,19 +201,6 @@ def _stale(state: State) -> Mask | bool:
     return np.asarray((rough.floors > 0) & (largest(way) > _ELSEWHERE))
 
 
-def _look_at_noise(
-    oracle: Oracle, state: State, kind: str, wanted: Mask, span: Vector | None = None
-) -> tuple[State, bool]:
-    """The state with its noise measured, and whether that has changed it."""
-    frame, here = state.frame, (state.point, state.derivatives)
-    old, oracle.gauge = frame.findings.roughness, gauge_at(state)
-    sizes = np.append(frame.sizes.objective, frame.sizes.rows)
-    rounding = noise_of(oracle, None, *here).together
-    found = roughness_at(oracle, state.point, old, rounding, wanted, sizes, span)
-    noise = noise_of(oracle, found, *here)
-    return attrs.evolve(_noted(state, kind, roughness=found), noise=noise), found is not old
-
-
 def _with_longer_steps(oracle: Oracle, solver: Solver, old: State, state: State) -> State:
     """The run going on with its new noise. Differences that ignored it altogether have spoilt H."""
     if state.frame.estimated is not None:
@@ -221,18 +211,3 @@ def _with_longer_steps(oracle: Oracle, solver: Solver, old: State, state: State)
     return attrs.evolve(
         state, trail=attrs.evolve(state.trail, idle=0), outcome=None, residuals=None
     )
-
-
-def _may_look(state: State, kind: str, most: int = _MOST) -> bool:
-    count = sum(look == kind for look, _ in state.frame.findings.looks)
-    return count < most and not _has_looked(state, kind)
-
-
-def _has_looked(state: State, kind: str) -> bool:
-    return any(look == kind and at is state.point for look, at in state.frame.findings.looks)
-
-
-def _noted(state: State, kind: str, **found: object) -> State:
-    old = state.frame.findings
-    findings = attrs.evolve(old, looks=(*old.looks, (kind, state.point)), **found)  # type: ignore[arg-type]
-    return attrs.evolve(state, frame=attrs.evolve(state.frame, findings=findings))

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from rsqp.core.answers import expected_or_none
+from rsqp.evaluation.noise import DEVIATIONS
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
 from rsqp.kernels.arrays import EPSILON, Vector, clip, largest
 from rsqp.linesearch import Line, Stride
@@ -107,7 +108,7 @@ class Path:
         if state.violation:
             rows = largest(state.noise.rows * scaling.rows * (state.point.excess != 0))
             noise += self._penalty * (EPSILON * state.violation + min(rows, state.violation))
-        return (_ROUNDINGS if state.frame.findings.roughness is None else 1.0) * noise
+        return (_ROUNDINGS if state.frame.findings.roughness is None else DEVIATIONS) * noise
 
     def search(self, line: Line) -> Landing | None:
         """Step 4. A point without finite derivatives counts as one without finite values."""

@@ -12,8 +12,12 @@ import numpy as np
 
 from rsqp.kernels.arrays import Mask, Matrix, Vector, read_only
 
+DEVIATIONS = 3.0
+"""Measured noise is a standard deviation, and an error seldom exceeds this many."""
+
 _WIDER = 30.0  # from one span to the next
-_DEVIATIONS = 3.0  # standard deviations, which an error seldom exceeds
+_GRID = 12**0.5  # a grid's spacing, over the standard deviation of rounding to it
+_REPEAT = 3.0  # the most that two tables of the same noise tend to differ by
 _PLAIN = 20.0  # times the known noise; a smaller finding is that noise again
 _SMOOTH = 3e-4  # of what no line explains; less than this is only a higher derivative
 _DIGITS = 1e-5  # noise below this share of a value is more likely its last digit than absolute
@@ -71,6 +75,7 @@ def noise_at(
 def measure_noise(
     along: Callable[[float, float], Vector | None],
     base: Vector,
+    slopes: Vector,
     rounding: Vector,
     wanted: Mask,
     span: float,
@@ -84,6 +89,7 @@ def measure_noise(
     Args:
         along: Returns all functions' values at a share of a span along a line, or None if it cannot.
         base: Their values where the line begins.
+        slopes: Their slopes along it, as far as they are known.
         rounding: The noise that they have in any case.
         span, widest: The first and the largest span of a table.
     """
@@ -92,7 +98,11 @@ def measure_noise(
         if (last := along(span, 1.0)) is None:
             break
         change = np.abs(last - base)
-        quiet = pending & (change > 0) & (change <= _PLAIN * rounding)
+        quiet = (
+            pending
+            & (change > 0)
+            & (np.abs(last - base - span * slopes) <= _PLAIN * rounding + _SMOOTH * change)
+        )
         found[quiet], pending = 0.0, pending & ~quiet
         if np.any(pending & (change > 0)):
             inner = [along(span, place) for place in _PLACES[1:-1]]
@@ -103,7 +113,7 @@ def measure_noise(
             least = np.where(jumps > 0, jumps, np.inf).min(axis=0)
             # Values that stay and then jump lie on a grid. If one jump dwarfs the others, the
             # function has taken off, unless this one table was asked for because of a jump.
-            grid = np.where(jumps[0] == 0, least / 2, 0.0)
+            grid = np.where(jumps[0] == 0, least / _GRID, 0.0)
             spread = (jumps[-1] <= _WIDER**2 * least) | (span == widest)
             done = pending & (jumps[-2] > 0)
             found[done], pending = (
@@ -117,7 +127,7 @@ def measure_noise(
 def _scatter(table: Matrix) -> Vector:
     """What no cubic explains, for each column of a table."""
     rough, bent = (np.sqrt(np.mean((rest @ table) ** 2, axis=0)) for rest in _BEYOND)
-    return np.asarray(_DEVIATIONS * rough * (rough > _SMOOTH * bent))
+    return np.asarray(rough * (rough > _SMOOTH * bent))
 
 
 def revised(
@@ -131,7 +141,7 @@ def revised(
     floors, shares = (old.floors, old.shares) if old else (np.zeros(len(found)),) * 2
     rough = (floors > 0) | (shares > 0)
     known = rounding + floors + shares * np.abs(values)
-    louder = found > np.where(rough, _DEVIATIONS, _PLAIN) * known
+    louder = found > np.where(rough, _REPEAT, _PLAIN) * known
     if not (changed := louder | ((floors > 0) & (_PLAIN * found < floors))).any():
         return old
     relative = (found < _DIGITS * np.abs(values)) & ~(louder & rough)

@@ -4,8 +4,8 @@ import numpy as np
 
 from rsqp.evaluation.differences import towards_room
 from rsqp.evaluation.layout import Layout
-from rsqp.evaluation.noise import Roughness, measure_noise, revised
-from rsqp.evaluation.oracle import Derivatives, Oracle, Point, values_of
+from rsqp.evaluation.noise import Noise, Roughness, measure_noise, revised
+from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
 from rsqp.kernels.arrays import EPSILON, Mask, Vector, generic_vector
 from rsqp.kernels.matrices import row_sizes
 
@@ -15,6 +15,9 @@ AWAY = 1e-2
 LOUDEST = 1e-2
 """Noise beyond this share of a function's size leaves nothing to call an answer."""
 
+_BELIED = 0.3  # of a function's linear terms; over a short move, curvature explains less
+_BRIEF = 1e-3  # of a difference's step
+_CLEAR = 30.0  # times the noise
 _ROUNDINGS = 10.0  # of its size, which a function's hidden terms can add up to
 _FINEST = 1e-12  # lengths; the first span of a noise table, at which only noise shows
 _SPANS = _FINEST, 1e2  # the first and the widest, which allows for lengths that are only guesses
@@ -31,9 +34,36 @@ def beside(x: Vector, layout: Layout, moves: Vector) -> Vector:
     return towards_room(x, steps, layout.lower, layout.upper)
 
 
+def belied(
+    oracle: Oracle, point: Point, derivatives: Derivatives, noise: Noise, moves: Vector
+) -> Mask:
+    """The functions whose change over these moves is not what their derivatives predict."""
+    matrix, floor = slopes_of(derivatives), _CLEAR * noise.together
+    if (away := oracle.point(x := beside(point.x, oracle.layout, moves))) is None:
+        return np.ones(len(floor), dtype=bool)
+    predicted, terms = matrix @ (x - point.x), abs(matrix) @ np.abs(x - point.x)
+    change = values_of(away) - values_of(point)
+    missed = np.abs(change - predicted) > _BELIED * terms + floor
+    return np.asarray(missed | ((change == 0) & (np.abs(predicted) > floor)))
+
+
+def unsmooth(oracle: Oracle, point: Point, derivatives: Derivatives, noise: Noise) -> Mask:
+    """The functions that a move much shorter than a difference's step belies.
+
+    A function that rounds its values does not change over it, and a noisy one changes too much.
+    One whose differences are all zero has to stay as it is over a long move too.
+    """
+    moves = np.maximum(_BRIEF * oracle.steps(point.x), _SPACINGS * EPSILON * np.abs(point.x))
+    suspects = belied(oracle, point, derivatives, noise, moves)
+    if (flat := flat_functions(derivatives) & ~oracle.given).any():
+        suspects |= flat & belied(oracle, point, derivatives, noise, AWAY * oracle.gauge.lengths)
+    return suspects
+
+
 def roughness_at(
     oracle: Oracle,
     point: Point,
+    derivatives: Derivatives,
     old: Roughness | None,
     rounding: Vector,
     wanted: Mask,
@@ -56,18 +86,25 @@ def roughness_at(
     else:
         way, behind, spans = span, _BEHIND, (1.0, 1.0)
 
-    def along(span: float, share: float) -> Vector | None:
-        # A variable that would meet a bound stays at x, since the corner would look like noise.
+    def free(span: float) -> Mask:
+        """A variable that would meet a bound stays at x, since the corner would look like noise."""
         ends = x + np.multiply.outer((-behind, 1 - behind), span * way)
-        free = ((layout.lower <= ends) & (ends <= layout.upper)).all(axis=0)
-        there = oracle.point(x + (share - behind) * span * way * free)
+        return np.asarray(((layout.lower <= ends) & (ends <= layout.upper)).all(axis=0))
+
+    def along(span: float, share: float) -> Vector | None:
+        there = oracle.point(x + (share - behind) * span * way * free(span))
         return None if there is None else values_of(there)
 
     if (first := along(1.0, 0.0) if behind else base) is None:
         return old
+    slopes = (
+        slopes_of(derivatives) @ (way * free(spans[0]))
+        if span is None
+        else np.full(len(base), np.inf)
+    )
     if sizes is not None:
         rounding, spans = rounding + _ROUNDINGS * EPSILON * sizes, (spans[0], min(spans[1], 1.0))
-    found = measure_noise(along, first, rounding, wanted, *spans)
+    found = measure_noise(along, first, slopes, rounding, wanted, *spans)
     if span is not None:  # a table without a kink says nothing of the noise
         found[~(found > rounding)] = np.nan
     if sizes is not None:
@@ -77,11 +114,11 @@ def roughness_at(
 
 def refuse_real_functions(oracle: Oracle, start: Point, derivatives: Derivatives) -> None:
     """Refuse a function that drops the imaginary part, in which the complex step lies."""
-    suspects = _flat(derivatives) & ~oracle.given
+    suspects = flat_functions(derivatives) & ~oracle.given
     x = beside(start.x, oracle.layout, AWAY * oracle.gauge.lengths)
     if not suspects.any() or (away := oracle.point(x)) is None:
         return
-    suspects &= _flat(oracle.derivatives(away)) & (values_of(away) != values_of(start))
+    suspects &= flat_functions(oracle.derivatives(away)) & (values_of(away) != values_of(start))
     if suspects.any():
         row = int(suspects.argmax()) - 1
         owners = (b.label for b in oracle.layout.blocks if b.rows.start <= row < b.rows.stop)
@@ -91,6 +128,6 @@ def refuse_real_functions(oracle: Oracle, start: Point, derivatives: Derivatives
         )
 
 
-def _flat(derivatives: Derivatives) -> Mask:
+def flat_functions(derivatives: Derivatives) -> Mask:
     """For the objective and then each row, whether its gradient is zero."""
     return np.append(not derivatives.gradient.any(), row_sizes(derivatives.jacobian) == 0)

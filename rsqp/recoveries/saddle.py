@@ -113,7 +113,8 @@ class LeaveSaddle:
         noise += (_WEAK + _CLEAR * error / length) * max(largest(model.gradient), largest(values))
         size = state.frame.sizes.objective * state.frame.scaling.objective
         down = vectors[:, 0].dot(known) if values[0] < -2 * noise else None
-        return down, not state.trail.steps and largest(values) < _FLAT * size
+        level = largest(model.gradient) <= _WEAK * size and not state.trail.steps
+        return down, level and largest(values) < _FLAT * size
 
 
 def may_be_trapped(state: State, free: Mask) -> bool:
@@ -130,7 +131,8 @@ def _lower_inside(review: Review, project: Callable[[Vector], Vector], free: Mas
     room = np.where(model.step_upper >= -model.step_lower, model.step_upper, model.step_lower)
     inwards = np.where(np.isfinite(room), room, np.sign(room) * lengths) / 2
     way = project(inwards * free * np.abs(generic_vector(len(free))))
-    noise = _CLEAR * state.noise.objective * state.frame.scaling.objective
+    noise = state.noise.objective + _WEAK**2 * state.frame.sizes.objective
+    noise = _CLEAR * noise * state.frame.scaling.objective
     for step in (clip(side * way, model.step_lower, model.step_upper) for side in (1, -1)):
         if step.any() and (rise := review.rise(step)) is not None and rise < -noise:
             return step

@@ -106,6 +106,10 @@ class _Ladder:
         above, below = oracle.layout.upper[j] - point.x[j], point.x[j] - oracle.layout.lower[j]
         self._side, self._longest = (1.0, above / 2) if above >= below else (-1.0, below / 2)
         self._shortest = _CLEAR * EPSILON * abs(point.x[j])
+        # A function that is singular on a bound bends within the distance to that bound.
+        self._first, near = AWAY * oracle.gauge.lengths[j], min(above, below)
+        if self._first / _SHARP / _RUNG < near < self._first:
+            self._first = max(near, self._shortest)
 
     def climb(self) -> Vector:
         """Each function's slope, bend, move and power, as four rows."""
@@ -113,7 +117,7 @@ class _Ladder:
         slopes, bends, moves, powers = found
         moves[:], powers[:] = 1.0, 2.0
         slopes[:] = 0.0 if self._slopes is None else np.abs(self._slopes)
-        move, rising, falling = AWAY * self._oracle.gauge.lengths[self._j], 0, False
+        move, rising, falling = self._first, 0, False
         for _ in range(_RUNGS):
             move = min(max(move, self._shortest), self._longest)
             if (rung := self._rung(move)) is None:
@@ -148,6 +152,8 @@ class _Ladder:
                 or (not bent.any() and _straight(linear, noise, rising))
             ):
                 break
+            elif move < (usual := AWAY * self._oracle.gauge.lengths[self._j]) / 2:
+                move = usual
             else:
                 move, rising = move * _RUNG, rising + 1
         if self._slopes is None:  # a flat function's slope is only the parabola's misfit

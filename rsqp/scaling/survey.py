@@ -24,21 +24,24 @@ from rsqp.evaluation.oracle import (
     Point,
     needs_differences,
     slopes_of,
-    values_of,
 )
-from rsqp.evaluation.probes import AWAY, beside, refuse_real_functions, roughness_at
+from rsqp.evaluation.probes import (
+    AWAY,
+    belied,
+    beside,
+    refuse_real_functions,
+    roughness_at,
+    unsmooth,
+)
 from rsqp.kernels.arrays import EPSILON, Mask, Vector, clip, largest, read_only
-from rsqp.kernels.matrices import row_sizes
 from rsqp.problem import Problem
-from rsqp.scaling.bends import bends_at
+from rsqp.scaling.bends import Bends, bends_at
 from rsqp.scaling.lengths import CLOSE, above_noise, lengths_from
 from rsqp.scaling.sizes import UNEVEN, Sizes, gaps_at, held_at_bounds, is_uneven, sizes_at
 
-_BELIED = 0.3  # of a function's linear terms; over so short a move, curvature explains less
-_TYPICAL = 4.0  # noise is a bound, which a typical error is this far below
+_TYPICAL = 4.0  # rounding is a bound and roughness a mean, each this far from what spoils a step
 _LEVEL = 1e11  # times its noise; a smaller slope leaves a forward difference under four digits
 _FEW = 100  # variables, for which one more value each is little
-_BRIEF = 1e-3  # of a difference's step
 _CLEAR = 30.0  # times the noise
 _SHRINK, _GROW = 1e3, 1e4  # the most that one measurement changes a length during a run
 _MOST_BLUR = 1e-3  # more would call for steps over which no function is a parabola
@@ -73,7 +76,11 @@ def gauge_for(sizes: Sizes, noise: Noise, estimated: Mask, rough: bool) -> Gauge
     blur = largest((noise.rows / sizes.rows)[estimated[1:]])
     if estimated[0]:
         blur = max(blur, noise.objective / sizes.objective)
-    return Gauge(sizes.variables, min(max(blur / _TYPICAL, EPSILON), _MOST_BLUR), rough)
+    return Gauge(
+        sizes.variables,
+        min(max(blur * (_TYPICAL if rough else 1 / _TYPICAL), EPSILON), _MOST_BLUR),
+        rough,
+    )
 
 
 def survey_start(
@@ -141,14 +148,12 @@ def measured(
     elif (fall := abs(point.objective - (origin or point).objective)) > 0:
         seen[0] = min(seen[0], fall)
     held, widths = held_at_bounds(layout, point, derivatives), layout.upper - layout.lower
-    gaps, missed = (
-        np.append(0.0, gaps_at(layout, point, noise)),
-        np.append(False, point.excess != 0),
-    )
-    lengths = np.where(chosen, lengths_from(found, guess, widths, gaps, missed, seen, held), guess)
+    lengths = np.where(chosen, _lengths(oracle, old, noise, found, seen), guess)
     if travel.any():  # a point on the way may be a freak, and the old lengths led to it
         bent = np.bincount(found.variables, found.bends > 0, len(guess)) > 0
-        least = np.minimum(guess, travel + guess / _SHRINK**2) / np.where(bent, _SHRINK, 1.0)
+        room = np.minimum(point.x - layout.lower, layout.upper - point.x)
+        way = np.where(bent & (room > 0), np.minimum(travel, room), travel)
+        least = np.minimum(guess, way + guess / _SHRINK**3) / np.where(bent, _SHRINK, 1.0)
         lengths = clip(lengths, least, guess * _GROW)
     lengths = above_noise(found, lengths, widths, noise.objective, held)
 
@@ -173,26 +178,37 @@ def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> S
     """The survey as it was guessed if nothing speaks against it, and otherwise a measured one."""
     layout, guess, point = oracle.layout, oracle.gauge.lengths, survey.point
     doubtful, tiny = _is_doubtful(oracle, survey, noise), guess < 1 / ORDINARY
+    odd = bool(tiny.any()) or largest(guess) > ORDINARY
     if doubtful and tiny.any() and not estimated:  # perhaps every small start was meant as zero
         lengths = guess_lengths(point.x, layout.lower, layout.upper, 0.0)
         sizes = sizes_at(layout, point, survey.derivatives, noise, lengths)
         if not _is_doubtful(oracle, other := attrs.evolve(survey, sizes=sizes), noise):
             survey, doubtful = other, False
-    odd = bool(tiny.any()) or largest(guess) > ORDINARY
-    if estimated:
-        if (suspects := _unsmooth(oracle, survey, noise)).any():
-            roughness = roughness_at(oracle, point, None, noise.together, suspects)
-            survey, doubtful = attrs.evolve(survey, roughness=roughness), True
-        if tiny.any():
-            idle = np.ones(len(point.rows) + 1) @ abs(slopes_of(survey.derivatives)) == 0
-            doubtful = doubtful or bool(np.any(idle & tiny))
-        if not doubtful and _is_level(oracle, survey, noise):
-            if not odd and (level := _sized_by_bends(oracle, survey, noise)):
-                return level
-            doubtful = True
-    if not doubtful and odd:
-        doubtful = bool(_belied(oracle, survey, noise, AWAY * survey.sizes.variables).any())
+    if estimated and tiny.any():  # a step within so short a length may change nothing
+        idle = np.ones(len(point.rows) + 1) @ abs(slopes_of(survey.derivatives)) == 0
+        doubtful = doubtful or bool(np.any(idle & tiny))
+    if odd and not doubtful:
+        doubtful = bool(
+            belied(oracle, point, survey.derivatives, noise, AWAY * survey.sizes.variables).any()
+        )
+    if (estimated or doubtful) and (
+        suspects := unsmooth(oracle, point, survey.derivatives, noise)
+    ).any():
+        roughness = roughness_at(oracle, point, survey.derivatives, None, noise.together, suspects)
+        survey, doubtful = attrs.evolve(survey, roughness=roughness), True
+    if estimated and not doubtful and _is_level(oracle, survey, noise):
+        return (None if odd else _sized_by_bends(oracle, survey, noise)) or measured(oracle, survey)
     return measured(oracle, survey) if doubtful else survey
+
+
+def _lengths(oracle: Oracle, survey: Survey, noise: Noise, found: Bends, seen: Vector) -> Vector:
+    layout, point = oracle.layout, survey.point
+    gaps, missed = (
+        np.append(0.0, gaps_at(layout, point, noise)),
+        np.append(False, point.excess != 0),
+    )
+    held, widths = held_at_bounds(layout, point, survey.derivatives), layout.upper - layout.lower
+    return lengths_from(found, survey.sizes.variables, widths, gaps, missed, seen, held)
 
 
 def _is_doubtful(oracle: Oracle, survey: Survey, noise: Noise) -> bool:
@@ -228,34 +244,6 @@ def _sized_by_bends(oracle: Oracle, survey: Survey, noise: Noise) -> Survey | No
         return None
     sizes = sizes_at(layout, point, derivatives, noise, lengths, largest(bends))
     return attrs.evolve(survey, sizes=sizes, curvature=read_only(curvature))
-
-
-def _unsmooth(oracle: Oracle, survey: Survey, noise: Noise) -> Mask:
-    """The differenced functions that a move much shorter than a difference's step belies.
-
-    A function that rounds its values does not change over it, and a noisy one changes too much.
-    """
-    moves = _BRIEF * oracle.steps(survey.point.x)
-    belied = _belied(
-        oracle, survey, noise, np.maximum(moves, _CLEAR * EPSILON * np.abs(survey.point.x))
-    )
-    flat = np.append(
-        not survey.derivatives.gradient.any(), row_sizes(survey.derivatives.jacobian) == 0
-    )
-    if (unclear := flat & ~oracle.given).any():
-        belied |= unclear & _belied(oracle, survey, noise, AWAY * survey.sizes.variables)
-    return np.asarray(belied & ~oracle.given)
-
-
-def _belied(oracle: Oracle, survey: Survey, noise: Noise, moves: Vector) -> Mask:
-    """The functions whose change over these moves is not what their derivatives predict."""
-    point, matrix, floor = survey.point, slopes_of(survey.derivatives), _CLEAR * noise.together
-    if (away := oracle.point(x := beside(point.x, oracle.layout, moves))) is None:
-        return np.ones(len(floor), dtype=bool)
-    predicted, terms = matrix @ (x - point.x), abs(matrix) @ np.abs(x - point.x)
-    change = values_of(away) - values_of(point)
-    belied = np.abs(change - predicted) > _BELIED * terms + floor
-    return np.asarray(belied | ((change == 0) & (np.abs(predicted) > floor)))
 
 
 def _check_shape(earlier: Survey, point: Point) -> None:

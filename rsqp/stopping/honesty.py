@@ -14,6 +14,7 @@ from rsqp.kernels.arrays import EPSILON, Mask, Vector, largest
 from rsqp.measures import bend_at, gauge_at
 from rsqp.outcome import Outcome
 from rsqp.state import Findings, State
+from rsqp.stopping.findings import look_at_noise
 
 WRONG = 2e-2
 """A larger relative error in an entry is a mistake. A smaller one is an adjoint's inaccuracy."""
@@ -21,7 +22,7 @@ WRONG = 2e-2
 REPORTED = 5
 """The most wrong entries that a result lists."""
 
-_AGREES = 1e-4  # of a function's terms along a step; a tenth of one in a thousand would show
+_AGREES = 1e-4  # of a function's terms along a step
 _CLEAR = 30.0  # times the noise
 _MOVED = 1e-3  # of a step's largest entry; the step says nothing of a variable that moved less
 _FIRMLY = 0.2  # of its slope; an error of a tenth would not free a variable that is so pressed
@@ -40,6 +41,7 @@ def checked(oracle: Oracle, state: State) -> State:
         return state
     if not (among := _by_one_value(oracle, state, untested, among)).any():
         return state
+    state, _ = look_at_noise(oracle, state, "noise", among)  # rounded values belie any derivative
     if not (wrong := _wrong(oracle, state, WRONG, among)):
         return state
     return _with(state, attrs.evolve(state.frame.findings, wrong=wrong))
@@ -75,6 +77,11 @@ def _wrong(
     return wrong
 
 
+def _agreement(state: State) -> float:
+    """The share of its terms within which a function agrees, so that one wrong term shows."""
+    return min(_AGREES, WRONG / 2 / len(state.x))
+
+
 def _sizes(state: State) -> Vector:
     return np.append(state.frame.sizes.objective, state.frame.sizes.rows)
 
@@ -86,6 +93,7 @@ def _untested(state: State, among: Mask) -> Mask:
     difference. If the mean alone is right, the step vouches for every variable that it moved.
     """
     frame, noise = state.frame, _CLEAR * state.noise.together[among]
+    agrees = _agreement(state)
     movable = frame.layout.lower < frame.layout.upper
     # A variable that a search took to its bound has the right sign, and only the sign matters.
     pressed = np.abs(state.multipliers.bounds) > _FIRMLY * np.abs(state.model.gradient)
@@ -96,8 +104,8 @@ def _untested(state: State, among: Mask) -> Mask:
         mean, moves = (earlier + later) / 2, np.abs(step)
         miss = np.abs(values_of(end) - values_of(start) - mean @ step)[among]
         terms = (abs(mean) @ moves)[among]
-        if np.any(miss > _AGREES * terms + noise):
-            if np.any(miss > (abs(later - earlier) @ moves)[among] + _AGREES * terms + noise):
+        if np.any(miss > agrees * terms + noise):
+            if np.any(miss > (abs(later - earlier) @ moves)[among] + agrees * terms + noise):
                 return np.asarray(movable)
         elif np.all((noise < WRONG * terms) | (terms == 0)) or noise[0] < WRONG * terms[0]:
             moves /= frame.sizes.variables
@@ -117,13 +125,14 @@ def _by_one_value(oracle: Oracle, state: State, variables: Mask, among: Mask) ->
     share = gauge.blur**0.4  # between the best steps of a forward and of a central difference
     moves = np.maximum(share * gauge.lengths, _CLEAR * EPSILON * np.abs(state.x)) * variables
     bends = _SMALL * _sizes(state) * share**2 * np.count_nonzero(variables)
+    agrees = _agreement(state)
     for times in (1.0, _FURTHER):
         if (there := oracle.point(beside(state.x, oracle.layout, times * moves))) is None:
             break
         step = there.x - state.x
         miss = np.abs(values_of(there) - values_of(state.point) - matrix @ step)
         if times == 1:
-            among = among & (miss > _AGREES * (abs(matrix) @ np.abs(step)) + bends + noise)
+            among = among & (miss > agrees * (abs(matrix) @ np.abs(step)) + bends + noise)
         else:
             among = among & (miss < _FURTHER**1.5 * bends) & (miss > _FURTHER**0.5 * bends)
         if not among.any():

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from rsqp.evaluation.differences import step_sizes
+from rsqp.evaluation.noise import DEVIATIONS
 from rsqp.evaluation.probes import LOUDEST
 from rsqp.kernels.arrays import EPSILON, Vector, largest, read_only
 from rsqp.kernels.matrices import row_sizes
@@ -20,7 +21,7 @@ from rsqp.subproblems import Direction
 ON_BOUND = 1e-12
 """A variable within this many lengths of a bound is on it."""
 
-HIDDEN = 10.0
+HIDDEN = 6.0
 """No search can tell a fall of less than this many times the noise from none."""
 
 _TERMS = 10.0  # times the steepest entry; terms beyond this only cancel each other
@@ -75,9 +76,11 @@ def misses_at(state: State) -> tuple[float, float]:
     units = np.minimum(np.maximum(frame.first_sizes.rows, frame.sizes.rows), 1.0)
     # Rounding grows with x. If x has run away, it must not make a point feasible.
     most = HIDDEN * frame.first_noise.rows + _ROUNDED * frame.first_sizes.rows
-    if (rough := frame.findings.roughness) is not None:
-        most = most + rough.floors[1:] + rough.shares[1:] * np.abs(state.point.rows)
     noise = np.minimum(state.noise.rows, most)
+    if (rough := frame.findings.roughness) is not None:
+        noise = noise + DEVIATIONS * (
+            rough.floors[1:] + rough.shares[1:] * np.abs(state.point.rows)
+        )
     return largest(misses / units), largest(np.maximum(misses - noise, 0.0) / units)
 
 
@@ -122,7 +125,9 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
 
     limits = np.where(multipliers > 0, layout.row_upper, layout.row_lower)
     gaps = np.abs(np.where(multipliers, limits - state.point.rows, 0.0))
-    slack, clear_slack = (largest(weights * np.maximum(gaps - n, 0)) for n in (0, state.noise.rows))
+    slack, clear_slack = (
+        largest(weights * np.maximum(gaps - n, 0)) for n in (0, DEVIATIONS * state.noise.rows)
+    )
     clear = largest(stationarity(np.maximum(slopes - errors, 0.0), curvature, hidden, blurred))
     unseen = (state.trail.curvature <= _FLATTEST * implied) & (room > 0)
     unsure = stationarity((slopes + errors) * unseen, sure, 0.0, 0.0) if unseen.any() else 0 * sure

@@ -53,7 +53,22 @@ def has_settled(progress: Progress) -> bool:
 
 
 def has_run_away(state: State) -> bool:
-    """Whether the objective or x has gone beyond all measure, with the objective falling."""
+    """Whether the objective falls beyond all measure, with no limit ahead."""
+    return _is_far(state) and not (_is_limited(state) and largest(state.x) < _ENDLESS**2)
+
+
+def _is_limited(state: State) -> bool:
+    """Whether the last step was heading for a bound, or for a row's limit."""
+    model, step = state.model, state.trail.steps[-1]
+    rates = model.jacobian @ step
+    gaps = np.where(rates > 0, model.upper - model.values, model.values - model.lower)
+    noise = _FAR * state.noise.rows * state.frame.scaling.rows
+    ahead = (np.abs(rates) > noise) & (gaps > noise) & (gaps < np.inf)
+    room = np.where(step > 0, model.step_upper, -model.step_lower)
+    return bool(ahead.any() or np.any((np.abs(step) > _LITTLE * largest(step)) & (room < np.inf)))
+
+
+def _is_far(state: State) -> bool:
     first, origin = state.frame.first_sizes, state.frame.origin
     fall = origin.objective - state.objective
     if fall > _ENDLESS * max(first.objective, 1.0) and -state.objective > abs(origin.objective):
