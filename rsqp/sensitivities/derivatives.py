@@ -33,7 +33,8 @@ class Derivatives:
         self._step = found[: self._size]
         self.x, self.multipliers = self._step + rates.path, found[self._size :].copy()
         self.objective = rates.objective.copy()
-        self._speeds = np.maximum(_sizes(self.x), rates.scales)
+        self._free = ~solution.face.held[: self._size]
+        self._speeds = np.maximum(_sizes(self.x[self._free]), rates.scales)
         self._errors = _errors(solution, rates, found)
         self._objective_errors = rates.objective_errors + self._objective_moves(solution.doubt)
         self.diagnoses: list[Diagnosis] = []
@@ -63,12 +64,15 @@ class Derivatives:
     def _give_up(self, parameters: Mask, objective: Mask | bool) -> None:
         """Only the variables that bounds hold, and the rows that are not active, stay known."""
         solution, size = self._solution, self._size
-        self.x[np.ix_(~solution.face.held[:size], parameters)] = np.nan
+        self.x[np.ix_(self._free, parameters)] = np.nan
         self.multipliers[np.ix_(solution.sides[size:] != 0, parameters)] = np.nan
         self.objective[parameters & objective] = np.nan
 
     def _check_coinciding(self) -> None:
-        parting = np.abs(self._rates.parting) > _UNMOVED * self._rates.scales
+        rates = self._rates
+        parting = np.abs(rates.parting) > (_UNMOVED + MARGIN * rates.path_errors) * _sizes(
+            rates.path
+        )
         if (parameters := parting.any(axis=0)).any():
             self._give_up(parameters, True)
             self.x[:, parameters] = np.nan
@@ -166,16 +170,19 @@ class Derivatives:
     def _check_accuracy(self) -> None:
         solution, size, rates = self._solution, self._size, self._rates
         force = max(largest(solution.multipliers), 1.0) * rates.scales
+        free, every = self._free[:, None], np.ones((1, 1), dtype=bool)
+        path = rates.path_errors * np.abs(rates.path)
         parts = (
-            (self.x, self._errors[:size], self._speeds),
-            (self.multipliers, self._errors[size:], force),
-            (self.objective[None], self._objective_errors[None], rates.objective_scales),
+            (self.x, free, self._errors[:size] + path, self._speeds),
+            (self.x, ~free, rates.path_errors[None] * _sizes(rates.path), _sizes(rates.path)),
+            (self.multipliers, every, self._errors[size:], force),
+            (self.objective[None], every, self._objective_errors[None], rates.objective_scales),
         )
-        for values, errors, floor in parts:
-            known = ~np.isnan(values)
+        for values, among, errors, floor in parts:
+            known = among & ~np.isnan(values)
             scale = np.maximum(_sizes(np.where(known, values, 0.0)), floor)
             relative = _sizes(np.where(known, errors, 0.0)) / np.where(scale > 0, scale, np.inf)
-            values[:, ~(relative <= _USELESS)] = np.nan
+            values[known & ~(relative <= _USELESS)] = np.nan
             self.errors = np.maximum(self.errors, relative)
         if (parameters := ~(self.errors <= _DOUBTFUL)).any():
             self.diagnoses.append(diagnosis.inaccurate(solution, parameters, self.errors.max()))
@@ -194,8 +201,6 @@ def _errors(solution: Solution, rates: Rates, found: Matrix) -> Matrix:
         errors[:size] += _sizes(errors[size:] * support(null)[size:, None])
         errors[size:] *= ~support(null)[size:, None]
     moved = np.abs(solution.face.system.roughly(errors * generic_vector(len(errors), 4)[:, None]))
-    held = solution.face.held[:size]
-    moved[:size][held] = rates.errors[:size][held]
     return moved + solution.error * np.abs(found)
 
 

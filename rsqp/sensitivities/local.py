@@ -126,10 +126,10 @@ def linearise(functions: Functions, steps: Steps, units: Units, x: Vector) -> Lo
     )
 
 
-def first_units(run: Run) -> Units:
+def first_units(run: Run, lengths: Vector) -> Units:
     """The objective keeps the run's size until its multipliers are known."""
-    sizes = abs(run.jacobian) @ run.lengths
-    return Units(run.sizes[0], run.lengths, np.where(sizes > 0, sizes, run.sizes[1:]))
+    sizes = abs(run.jacobian) @ lengths
+    return Units(run.sizes[0], lengths, np.where(sizes > 0, sizes, run.sizes[1:]))
 
 
 def with_own_size(local: Local, multipliers: Vector, free: Vector) -> tuple[Local, Vector]:

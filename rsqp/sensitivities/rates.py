@@ -10,7 +10,7 @@ from functools import cache
 import attrs
 import numpy as np
 
-from rsqp.kernels.arrays import EPSILON, Mask, Matrix, Vector
+from rsqp.kernels.arrays import EPSILON, Mask, Matrix, Vector, largest
 from rsqp.kernels.matrices import all_finite
 from rsqp.problem import Problem
 from rsqp.sensitivities.functions import Functions, UndefinedError
@@ -20,6 +20,9 @@ from rsqp.sensitivities.solution import Solution
 # The first step as a share of the parameter, and the relative error that suffices, for gradients
 # given and estimated.
 _GIVEN, _ESTIMATED = (2.0**-13, 1e-9), (2.0**-10, 1e-7)
+_UNMAGNIFIED = 1e-7  # the relative error that suffices where no linear system magnifies it
+# The length of a variable that never moves says little, so its bounds must not set the step.
+_MUTED = 2.0**-20
 _LONGEST = 2.0**50  # times the parameter, or 1: one that has changed nothing by then is not used
 
 
@@ -33,6 +36,7 @@ class Rates:
         parting: Of the distance between a lower and an upper limit that are equal now.
         objective: Of the Lagrangian.
         errors, objective_errors: Those of ``conditions`` and of ``objective``.
+        path_errors: The relative error of each column of ``path`` and ``parting``.
         scales, objective_scales: How fast each parameter changes the conditions, and either them
             or the Lagrangian. An error is small if it is small beside these.
     """
@@ -43,6 +47,7 @@ class Rates:
     objective: Vector
     errors: Matrix
     objective_errors: Vector
+    path_errors: Vector
     scales: Vector
     objective_scales: Vector
 
@@ -63,16 +68,17 @@ def find_rates(
         objective=np.zeros(count),
         errors=np.zeros(tall, order="F"),
         objective_errors=np.zeros(count),
+        path_errors=np.zeros(count),
         scales=np.zeros(count),
         objective_scales=np.zeros(count),
     )
     for j in range(count):
-        slope, objective = _slopes(problem_of, parameters, j, conditions)
-        parts = conditions.split(slope.value)
-        rates.conditions[:, j], rates.path[:, j], rates.parting[:, j] = parts
-        own, path, _ = conditions.split(slope.error)
-        rates.errors[:, j], rates.scales[j] = own, slope.scale
-        rates.errors[:size, j] += path  # held variables are not in the system, so the slot is free
+        slope, objective, limits = _slopes(problem_of, parameters, j, conditions)
+        counted = conditions.counted
+        rates.conditions[counted, j], rates.errors[counted, j] = slope.value, slope.error
+        rates.path[:, j], rates.parting[:, j] = conditions.split(limits.value)
+        rates.scales[j] = slope.scale
+        rates.path_errors[j] = largest(limits.error) / limits.scale if limits.scale else 0.0
         rates.objective[j], rates.objective_errors[j] = objective.value[0], objective.error[0]
         rates.objective_scales[j] = objective.scale
     return rates
@@ -80,8 +86,8 @@ def find_rates(
 
 def _slopes(
     problem_of: Callable[[Vector], Problem], parameters: Vector, j: int, conditions: "_Conditions"
-) -> tuple[Slope, Slope]:
-    """Those of the conditions and of the Lagrangian, which may need different steps."""
+) -> tuple[Slope, Slope, Slope]:
+    """Those of the conditions, the Lagrangian and the limits, which may need different steps."""
     value, faults = float(parameters[j]), []
 
     @cache
@@ -101,12 +107,19 @@ def _slopes(
         longest=_LONGEST * max(abs(value), 1.0),
         noise=conditions.noise,
         target=target,
-        judged=slice(1, conditions.judged),
+        judged=slice(1, end := 1 + int(np.count_nonzero(conditions.counted))),
     )
     if (slope := find_slope(curve, search)) is not None:
-        search = attrs.evolve(search, first=slope.step, floor=slope.scale, judged=slice(1))
-        if (objective := find_slope(curve, search)) is not None:
-            return slope, objective
+        search = attrs.evolve(search, first=slope.step, target=_UNMAGNIFIED)
+        objective, limits = (
+            find_slope(curve, attrs.evolve(search, floor=floor, judged=judged))
+            for floor, judged in (
+                (slope.scale, slice(1)),
+                (_MUTED * slope.scale, slice(end, len(conditions.noise))),
+            )
+        )
+        if objective is not None and limits is not None:
+            return slope, objective, limits
     raise ValueError(
         f"problem_of fails on both sides of parameters[{j}] = {value:g}, so there is no "
         f"derivative. It must give the same variables and rows nearby. The cause: {faults[0]}"
@@ -116,8 +129,8 @@ def _slopes(
 class _Conditions:
     """All that a parameter can change at the solution, as one scaled vector.
 
-    The Lagrangian comes first, and the entries up to ``judged`` make the `Rates`. The rest belong
-    to limits that play no part, and only show how far a parameter must move to matter.
+    It holds the Lagrangian, the conditions that are ``counted``, the path and the parting. The rest
+    belongs to limits that play no part, and only shows how far a parameter must move to matter.
     """
 
     def __init__(self, solution: Solution, multipliers: Vector) -> None:
@@ -125,7 +138,7 @@ class _Conditions:
         local, sides = solution.local, solution.sides
         size, functions = len(local.x), local.functions
         self._follows, self._equal = sides[:size] != 0, functions.lower == functions.upper
-        self._counted: Mask = np.append(~solution.face.held[:size], sides[size:] != 0)
+        self.counted: Mask = np.append(~solution.face.held[:size], sides[size:] != 0)
         self._idle = [
             np.flatnonzero(np.isfinite(room) & (sides != side) & ~self._equal)
             for room, side in ((local.below, -1), (local.above, 1))
@@ -135,11 +148,14 @@ class _Conditions:
         self._limits = self._on_sides(functions)
 
         gaps = local.gap_noise + EPSILON * np.abs(self._limits) / self._units
-        own = np.append(local.gradient_noise(multipliers), gaps[size:])[self._counted]
+        own = np.append(local.gradient_noise(multipliers), gaps[size:])[self.counted]
         lagrangian = local.noise[0] + np.linalg.norm(multipliers * gaps[size:])
-        parts = [np.array([lagrangian]), own, gaps[:size][self._follows], gaps[self._equal]]
-        self.noise = np.concatenate(parts) + EPSILON
-        self.judged = len(self.noise)
+        parts = [
+            np.array([lagrangian]),
+            own,
+        ]
+        limits = np.append(gaps[:size][self._follows], gaps[self._equal])
+        self.noise = np.append(np.concatenate(parts) + EPSILON, _MUTED * limits)
 
     def _on_sides(self, functions: Functions) -> Vector:
         sides = self._solution.sides
@@ -159,24 +175,22 @@ class _Conditions:
         gradient = local.lagrangian_gradient(functions, x, self._multipliers) - self._gradient
         parts = [
             values[:1] / local.units.objective + self._multipliers @ gaps[size:],
-            np.append(gradient, gaps[size:])[self._counted],
-            (shifts / units)[:size][self._follows],
-            ((functions.upper - functions.lower) / units)[self._equal],
+            np.append(gradient, gaps[size:])[self.counted],
+            _MUTED * (shifts / units)[:size][self._follows],
+            _MUTED * ((functions.upper - functions.lower) / units)[self._equal],
         ]
         if not all_finite(judged := np.concatenate(parts)):
             raise UndefinedError("a limit that was active is no longer finite")
-        held = ~self._counted[:size]
+        held = ~self.counted[:size]
         rest = [gradient[held] / (1 + np.abs(self._gradient[held]))]
         sides = (functions.lower, old.lower, local.below), (functions.upper, old.upper, local.above)
         for k, (new, before, room) in zip(self._idle, sides, strict=True):
             rest.append((new[k] - before[k] - moves[k]) / (units[k] * (1 + np.abs(room[k]))))
         return np.append(judged, np.nan_to_num(np.concatenate(rest), posinf=0.0, neginf=0.0))
 
-    def split(self, judged: Vector) -> tuple[Vector, Vector, Vector]:
-        """The conditions, the path and the parting, each with an entry for every place."""
-        masks = self._counted, self._follows, self._equal
-        ends = np.cumsum([np.count_nonzero(mask) for mask in masks])
-        first, second, third = wholes = [np.zeros(len(mask)) for mask in masks]
-        for whole, mask, part in zip(wholes, masks, np.split(judged, ends[:-1]), strict=True):
-            whole[mask] = part
-        return first, second, third
+    def split(self, limits: Vector) -> tuple[Vector, Vector]:
+        """The path and the parting, each with an entry for every place."""
+        path, parting = np.zeros(len(self._follows)), np.zeros(len(self._equal))
+        count = np.count_nonzero(self._follows)
+        path[self._follows], parting[self._equal] = np.split(limits / _MUTED, [count])
+        return path, parting

@@ -153,14 +153,18 @@ def _kept(held: Mask, size: int) -> Mask:
 
 def _start(problem: Problem, run: Run) -> tuple[Local, Vector, Vector]:
     """The linearisation at the run's x, the rows' multipliers, and the sides that they suggest."""
-    functions, size, units = Functions(problem, run), len(run.x), first_units(run)
+    functions, size = Functions(problem, run), len(run.x)
     x = clip(run.x, functions.lower[:size], functions.upper[:size])
-    local = linearise(functions, choose_steps(functions, run, x, functions.values(x)), units, x)
+    steps = choose_steps(functions, run, x, functions.values(x))
+    local = linearise(functions, steps, units := first_units(run, steps.lengths), x)
     if run.multipliers is None:
         multipliers = _projected(local)
     else:
         multipliers = run.multipliers * units.limits / units.objective
     sides = np.sign(multipliers)
+    left = local.gradient + multipliers[size:] @ local.jacobian
+    pressed = np.where(left > 0, local.below[:size], local.above[:size]) == 0
+    sides[:size] = -np.sign(left) * pressed + sides[:size] * ~pressed
     sides[~(np.abs(local.distances(sides)) <= _NO_SOLUTION + MARGIN * local.gap_noise)] = 0
     sides[local.below == local.above] = -1
     local, rows = with_own_size(local, (multipliers * (sides != 0))[size:], sides[:size] == 0)

@@ -6,10 +6,12 @@ import numpy as np
 from rsqp.kernels.arrays import Vector, largest
 from rsqp.kernels.matrices import row_sizes
 from rsqp.sensitivities.functions import Functions, or_none
+from rsqp.sensitivities.noise import noise_at
 from rsqp.sensitivities.run import Run
 from rsqp.sensitivities.slopes import Search, find_slope, power_of_two, shortest_step
 
-_FIRST, _LONGEST = 2.0**-10, 2.0**20  # in lengths
+_FIRST, _LONGEST = 2.0**-10, 2.0**40  # in lengths
+_FEWEST, _MOST = 2.0**4, 2.0**13  # good steps in one length
 # These derivatives are differenced again, which magnifies their noise but not their truncation.
 _MAGNIFIED = 300.0
 _TARGET = 1e-8
@@ -21,20 +23,23 @@ class Steps:
 
     Attributes:
         steps: One a variable.
+        lengths: The run's, unless the steps show that they are far too long or too short.
         noise: That of the objective and then of each row.
         truncation: The relative error that the steps leave, apart from noise.
     """
 
     steps: Vector
+    lengths: Vector
     noise: Vector
     truncation: float
 
 
 def choose_steps(functions: Functions, run: Run, x: Vector, values: Vector) -> Steps:
     """Steps that suit the solution, where the run's lengths may no longer hold."""
-    steps, noise, truncation = _FIRST * run.lengths, run.noise.copy(), 0.0
+    steps, lengths, truncation = _FIRST * run.lengths, run.lengths.copy(), 0.0
+    noise = (known := noise_at(functions, run, x, values)).copy()
     if not (missing := functions.missing).any():
-        return Steps(steps, noise, truncation)
+        return Steps(steps, lengths, noise, truncation)
     rows = values[1:]
     gaps = np.minimum(rows - functions.lower[len(x) :], functions.upper[len(x) :] - rows)
     sizes = np.append(run.sizes[0], np.maximum(row_sizes(run.jacobian, run.lengths), gaps))
@@ -51,7 +56,7 @@ def choose_steps(functions: Functions, run: Run, x: Vector, values: Vector) -> S
             first=_FIRST,
             shortest=shortest_step(largest(x * members / run.lengths)),
             longest=_LONGEST,
-            noise=_MAGNIFIED * run.noise[missing] * weights,
+            noise=_MAGNIFIED * known[missing] * weights,
             target=_TARGET,
             length=1.0,
         )
@@ -67,4 +72,6 @@ def choose_steps(functions: Functions, run: Run, x: Vector, values: Vector) -> S
             share = power_of_two(min(max(affordable, harmless), 1.0))
             truncation = max(truncation, cubic * share**2 / (slope.step * slope.scale))
         steps[members] = max(share * slope.step, search.shortest) * run.lengths[members]
-    return Steps(steps, noise, truncation)
+        if slope.scale:
+            lengths[members] *= min(max(1.0, _FEWEST * slope.step), _MOST * slope.step)
+    return Steps(steps, lengths, noise, truncation)

@@ -140,6 +140,12 @@ def test_bounds_that_meet_leave_no_derivative_in_what_parts_them(analyse):
     check(found, ["dependent"], [[0, 0, NAN], [0, 1, NAN]], [4, 0, NAN])
 
 
+@pytest.mark.parametrize("bound", [lambda p: abs(p - 1), lambda p: max(p - 1, 0)])
+def test_a_kink_in_a_bound_is_found(analyse, bound):
+    found = analyse(lambda x, p: x[0], [1], [1], bounds=lambda p: (bound(p[0]), None))
+    check(found, ["inaccurate"], [[NAN]], [NAN])
+
+
 def test_a_valley_is_flat_and_keeps_the_objective(analyse):
     def objective(x, p):
         return (x[0] + x[1] - p[0]) ** 2 + (x[2] - 1) ** 2 + 3 * p[0] + x[3]
