@@ -99,10 +99,10 @@ class Derivatives:
             move = np.append(flat / largest(flat), np.zeros(len(solution.multipliers)))
             kinked, moved = self._objective_moves(move) > self._allowed(move), support(flat)
         self._give_up(self._all, kinked)
-        if drift is not None:  # then even the bounds' hold is in doubt
-            self.x[self._can_leave()] = np.nan
         self.diagnoses.append(diagnosis.flat(solution, moved, self._all))
         self._check_dependence(curvature=False)
+        if drift is not None or self.diagnoses[-1].kind == "dependent":
+            self.x[self._can_leave()] = np.nan  # even the bounds' hold is in doubt
         return False
 
     def _check_dependence(self, curvature: bool = True) -> None:
@@ -201,6 +201,8 @@ def _errors(solution: Solution, rates: Rates, found: Matrix) -> Matrix:
         errors[:size] += _sizes(errors[size:] * support(null)[size:, None])
         errors[size:] *= ~support(null)[size:, None]
     moved = np.abs(solution.face.system.roughly(errors * generic_vector(len(errors), 4)[:, None]))
+    if null is not None:  # rows that yield can keep the refinement from converging
+        moved += MARGIN * np.abs(solution.face.system.unsolved(-rates.conditions, found))
     return moved + solution.error * np.abs(found)
 
 

@@ -86,7 +86,7 @@ def saddle(solution: Solution, parameters: Mask) -> Diagnosis:
 
 
 def inaccurate(solution: Solution, parameters: Mask, error: float) -> Diagnosis:
-    cause = "A function has a kink at the solution, or too much noise for differences."
+    cause = "A function has a kink here, or more noise than the problem's conditioning can bear."
     effect = (
         f"The derivatives in {_parameters(parameters)} are inaccurate, with an estimated relative "
         f"error of {min(error, 1.0):.0e}."

@@ -71,6 +71,10 @@ class System:
                 break
         return self._spread(found)
 
+    def unsolved(self, right: Matrix, found: Matrix) -> Matrix:
+        """What one more refinement would add to a solution."""
+        return self._spread(self._solve(right[self._kept] - self._matrix @ found[self._kept]))
+
     def roughly(self, right: Matrix) -> Matrix:
         """The solution without refinement, which is enough for an error."""
         return self._spread(self._solve(right[self._kept]))

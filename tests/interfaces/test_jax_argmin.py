@@ -1,6 +1,6 @@
 """A solve that JAX compiles, batches and differentiates."""
 
-import subprocess
+import importlib
 import sys
 from functools import cache
 from unittest import mock
@@ -134,15 +134,14 @@ def test_x_and_p_and_the_bounds_may_be_pytrees():
     assert (to_target.tolist(), to_level) == ([[0, 0], [2, 0]], 1)
 
 
-@pytest.mark.parametrize("double", [True, False])
-def test_the_functions_may_capture_traced_values_in_either_precision(double):
+def test_the_functions_may_capture_traced_values_in_single_precision_too():
     def first(p, radius):
         disc = argmin(distance, jnp.zeros(2), inequalities=lambda x, _: x @ x - radius**2)
         return disc(p)[0]
 
-    with jax.enable_x64(double):
+    with jax.enable_x64(False):
         to_p, to_radius = jax.jit(jax.grad(first, (0, 1)))(jnp.array(POINT), 1.0)
-        assert to_p.dtype == (np.float64 if double else np.float32)
+        assert to_p.dtype == np.float32
     assert [*np.array(to_p), float(to_radius)] == pytest.approx([*JACOBIAN[0], 0.6], rel=1e-5)
 
 
@@ -215,7 +214,8 @@ def test_bad_input_is_refused(change, error, text):
         argmin(**{"objective": distance, "x0": np.zeros(2)} | change)(POINT)
 
 
-def test_without_jax_the_import_names_the_extra():
-    code = "import sys; sys.modules['jax'] = None; import rsqp.interfaces.jax"
-    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert "comes with rsqp's 'jax' extra" in run.stderr
+def test_without_jax_the_import_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "jax", None)
+    monkeypatch.delitem(sys.modules, "rsqp.interfaces.jax")
+    with pytest.raises(ImportError, match="comes with rsqp's 'jax' extra"):
+        importlib.import_module("rsqp.interfaces.jax")

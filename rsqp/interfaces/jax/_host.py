@@ -17,7 +17,7 @@ from rsqp.problem import Problem
 from rsqp.report.result import Result
 from rsqp.sensitivities.basis import independent_sides, obstacles
 from rsqp.sensitivities.run import read_run
-from rsqp.sensitivities.solution import polish
+from rsqp.sensitivities.solution import Solution, polish
 from rsqp.solver import Solver
 
 # The switch left jax.experimental in a later release than the oldest that is supported.
@@ -84,25 +84,17 @@ class Host:
         problem, result = self._solved(arrays)
         answer = np.full(self.shape, np.nan)
         answer[0] = np.append(result.x, result.multipliers)
-        with np.errstate(all="ignore"):
-            try:
+        try:
+            with np.errstate(all="ignore"):
                 solution = polish(problem, read_run(problem, result))
-            except ValueError as error:
-                causes = [str(error)]
-            else:
-                units = solution.local.units
-                answer[0] = np.append(solution.local.x, solution.multipliers / units.rows)
-                answer[0, len(result.x) :] *= units.objective
+                answer[0] = _point(solution)
                 causes = obstacles(self._along(arrays, moving), solution) if any(moving) else []
-        if not any(moving):
-            return answer
-        if causes:
+        except ValueError as error:  # the run's own x still stands
+            causes = [str(error)]
+        if any(moving) and causes:
             raise _NoAnswerError(" ".join(["argmin has no derivative here.", *causes]), answer)
-        answer[1] = sides = independent_sides(solution)
-        answer[2] = np.append(units.variables, units.objective / units.rows)
-        size = len(result.x)
-        held = np.append(sides[:size] != 0, sides[size:] == 0)
-        answer[3] = np.where(held, answer[2], units.objective / answer[2])
+        if any(moving):
+            answer[1:] = _system(solution)
         return answer
 
     def _solved(self, arrays: list[Any]) -> tuple[Problem, Result]:
@@ -152,6 +144,19 @@ class Host:
         return lambda t: self._problem(
             [moved(k, t[0]) if moving[k] else each for k, each in enumerate(arrays)]
         )[0]
+
+
+def _point(solution: Solution) -> Vector:
+    units = solution.local.units
+    return np.append(solution.local.x, solution.multipliers * units.objective / units.rows)
+
+
+def _system(solution: Solution) -> tuple[Vector, Vector, Vector]:
+    """The sides, and the units of the unknowns and of the conditions."""
+    sides, units, size = independent_sides(solution), solution.local.units, len(solution.local.x)
+    unknowns = np.append(units.variables, units.objective / units.rows)
+    pinned = np.append(sides[:size] != 0, sides[size:] == 0)  # each is its own condition
+    return sides, unknowns, np.where(pinned, unknowns, units.objective / unknowns)
 
 
 class _NoAnswerError(Exception):
