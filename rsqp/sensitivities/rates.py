@@ -101,29 +101,34 @@ def _slopes(
             return None
 
     first, target = _ESTIMATED if conditions.estimated else _GIVEN
+    end = 1 + int(np.count_nonzero(conditions.counted))
     search = Search(
         first=first * (abs(value) or 1.0),
         shortest=shortest_step(value),
         longest=_LONGEST * max(abs(value), 1.0),
         noise=conditions.noise,
         target=target,
-        judged=slice(1, end := 1 + int(np.count_nonzero(conditions.counted))),
+        judged=slice(1, end),
     )
-    if (slope := find_slope(curve, search)) is not None:
-        search = attrs.evolve(search, first=slope.step, target=_UNMAGNIFIED)
-        objective, limits = (
-            find_slope(curve, attrs.evolve(search, floor=floor, judged=judged))
-            for floor, judged in (
-                (slope.scale, slice(1)),
-                (_MUTED * slope.scale, slice(end, len(conditions.noise))),
-            )
-        )
-        if objective is not None and limits is not None:
-            return slope, objective, limits
-    raise ValueError(
-        f"problem_of fails on both sides of parameters[{j}] = {value:g}, so there is no "
-        f"derivative. It must give the same variables and rows nearby. The cause: {faults[0]}"
-    ) from faults[0]
+
+    def found(search: Search) -> Slope:
+        if (slope := find_slope(curve, search)) is not None:
+            return slope
+        raise ValueError(
+            f"problem_of fails on both sides of parameters[{j}] = {value:g}, so there is no "
+            f"derivative. It must give the same variables and rows nearby. The cause: {faults[0]}"
+        ) from faults[0]
+
+    slope = found(search)
+    beside = attrs.evolve(search, first=slope.step, target=_UNMAGNIFIED)
+    judged = slice(end, len(search.noise))
+    limits = found(attrs.evolve(beside, floor=_MUTED * slope.scale, judged=judged))
+    if (moving := conditions.split(limits.value)[0] != 0).any():
+        limits = found(attrs.evolve(beside, first=limits.step, judged=judged))  # with no floor
+        noise = conditions.noise_of_path(moving)
+        slope = found(attrs.evolve(search, first=slope.step, noise=noise))
+        beside = attrs.evolve(beside, first=slope.step, noise=noise)
+    return slope, found(attrs.evolve(beside, floor=slope.scale, judged=slice(1))), limits
 
 
 class _Conditions:
@@ -156,6 +161,14 @@ class _Conditions:
         ]
         limits = np.append(gaps[:size][self._follows], gaps[self._equal])
         self.noise = np.append(np.concatenate(parts) + EPSILON, _MUTED * limits)
+
+    def noise_of_path(self, moving: Mask) -> Vector:
+        """The noise, with what the rounding of these variables' bounds adds to it."""
+        local, hessian = self._solution.local, self._solution.curvature.matrix
+        rounding = local.gap_noise[: len(moving)] * moving
+        conditions = np.append(abs(hessian) @ rounding, rounding @ local.magnitudes)[self.counted]
+        more = np.append(np.linalg.norm(self._gradient * rounding), conditions)
+        return self.noise + np.append(more, np.zeros(len(self.noise) - len(more)))
 
     def _on_sides(self, functions: Functions) -> Vector:
         sides = self._solution.sides

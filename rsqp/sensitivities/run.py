@@ -83,7 +83,7 @@ def read_run(problem: Problem, result: Result) -> Run:
         x=x,
         lengths=lengths,
         sizes=np.append(size, frame.sizes.rows),
-        noise=_noise(state),
+        noise=np.append(max(state.noise.objective, result.state.noise.objective), state.noise.rows),
         gradient=state.derivatives.gradient,
         jacobian=state.derivatives.jacobian,
         multipliers=multipliers,
@@ -93,14 +93,6 @@ def read_run(problem: Problem, result: Result) -> Run:
         groups=layout.groups,
         name=partial(_name, problem, state),
     )
-
-
-def _noise(state: State) -> Vector:
-    """The rounding of each function's terms."""
-    point, derivatives, x = state.point, state.derivatives, np.abs(state.x)
-    terms = np.append(np.abs(derivatives.gradient) @ x, abs(derivatives.jacobian) @ x)
-    values = np.abs(np.append(point.objective, point.rows))
-    return np.asarray(state.frame.differences.precision * (values + terms))
 
 
 def _has_same_rows(problem: Problem, state: State, x: Vector) -> bool:
@@ -125,7 +117,7 @@ def _has_same_rows(problem: Problem, state: State, x: Vector) -> bool:
         # Equalities are all zero, so only their slopes show their order and their signs.
         if not _has_same_slopes(given.function, label, state, block.rows):
             return False
-    allowed = _SAME * np.append(sizes.objective, sizes.rows) + _noise(state)
+    allowed = _SAME * np.append(sizes.objective, sizes.rows) + state.noise.together
     known = np.append(state.objective, state.point.rows)
     return bool(np.all(np.abs(np.concatenate(values) - known) <= allowed))
 
@@ -139,7 +131,7 @@ def _has_same_slopes(function: Any, label: str, state: State, rows: slice) -> bo
     )
     change = as_vector(function(there.copy()), label) - state.point.rows[rows]
     jacobian = state.derivatives.jacobian[rows]
-    allowed = _UNLIKE * (abs(jacobian) @ np.abs(there - x)) + 10 * _noise(state)[1:][rows]
+    allowed = _UNLIKE * (abs(jacobian) @ np.abs(there - x)) + 10 * state.noise.rows[rows]
     return bool(np.all(np.abs(change - jacobian @ (there - x)) <= allowed))
 
 

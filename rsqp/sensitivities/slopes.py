@@ -25,7 +25,8 @@ Curve: TypeAlias = Callable[[float], Vector | None]
 _GRID = 64
 _BOTH_SIDES, _ONE_SIDE = (64, -53, 27, -23), (64, 29, 47, 13)
 _TRIALS = 16
-_FASTEST = 2.0**12  # the most by which a step changes, unless it showed nothing at all
+_FASTEST = 2.0**12  # the most by which a step shrinks, unless it showed nothing at all
+_CAUTIOUS = 2.0**8  # the most by which it grows after a change, lest it leap over a bounded term
 _ROUGH = 3.0  # times what noise explains
 _DECENT = 0.1  # a relative error with which a fit still says something
 _ORDINARY = 2.0**-26  # the least step after one that changed nothing, as if the scale were 1
@@ -43,6 +44,7 @@ class Search:
         floor: Errors are relative to the steepest entry, or to this if it is more.
         judged: The entries whose error counts. The others only show when a step is long.
         length: If given, the slope that the curvature gives over this distance counts as steep.
+        clear: A step may change the function by this many times its noise, even if that is over 1.
     """
 
     first: float
@@ -53,6 +55,7 @@ class Search:
     floor: float = 0.0
     judged: slice = slice(None)
     length: float = 0.0
+    clear: float = 1e6
 
 
 @attrs.frozen(eq=False)
@@ -81,6 +84,7 @@ class _Fit:
     Attributes:
         rough: The error in the slope that the highest terms suggest.
         gain: The error in the slope for each unit of noise.
+        cubic: The size of that term. It is 0 for a line, whose roughness may be a true bend.
         changes: The largest change of each judged entry, or 0 if noise explains it.
         change: The largest change of any entry.
     """
@@ -123,6 +127,8 @@ class _Trials:
         self._curve, self._search, self._noise = curve, search, search.noise[search.judged]
         self._undefined: list[float] = []
         self._pace = _FASTEST
+        # A step that changes more may leap over what matters. Only known noise is worth that risk.
+        self._most_change = max(1.0, search.clear * largest(self._noise))
         self._errors: dict[_Fit, float] = {}
         self.fits: list[_Fit] = []
 
@@ -155,19 +161,19 @@ class _Trials:
         if self._overshoots(long):
             return
         worse = largest(short.rough) > math.sqrt(long.step / short.step) * largest(long.rough)
-        if worse and largest(long.rough) * long.step < _DECENT**2 * largest(long.changes):
+        if (
+            worse
+            and short.cubic
+            and largest(long.rough) * long.step < _DECENT**2 * largest(long.changes)
+        ):
             self._noise = np.maximum(self._noise, 2 * short.rough / short.gain)
         hidden = (short.changes == 0) & (long.rough * long.step < _DECENT**2 * long.changes)
         share = short.step / long.step
         expected = np.maximum(np.abs(long.value) * short.step, long.changes * share**3)
         self._noise = np.maximum(self._noise, hidden * expected)
 
-    def _most_change(self) -> float:
-        """Beyond this a step may leap over what matters. Only much noise is worth that risk."""
-        return max(1.0, 1e3 * largest(self._noise) / self._search.target)
-
     def _overshoots(self, fit: _Fit) -> bool:
-        return fit.change > self._most_change()
+        return fit.change > self._most_change
 
     def _is_rough(self, fit: _Fit) -> bool:
         return largest(fit.rough) > _ROUGH * fit.gain * largest(self._noise)
@@ -223,7 +229,7 @@ class _Trials:
         if not fit.change:
             return max(self._hurry(), _ORDINARY / fit.step)
         wanted = max(4 * self.error(fit) / self._search.target, 4.0)
-        return min(wanted, _FASTEST**2, self._most_change() / (8 * fit.change))
+        return min(wanted, _CAUTIOUS, self._most_change / (8 * fit.change))
 
     def _cut(self, fit: _Fit) -> float:
         if self._overshoots(fit):

@@ -178,6 +178,7 @@ def _check_solves(local: Local, run: Run, multipliers: Vector, sides: Vector) ->
     left = local.gradient + multipliers @ local.jacobian
     left[(sides[:size] * left < 0) | (local.below == local.above)[:size]] = 0
     share = _NO_SOLUTION * (1.0 if run.multipliers is None else _ROUGH_RUN)
+    share += MARGIN * local.steps.truncation
     sizes = max(run.sizes[0] / local.units.objective, 1.0) + local.terms(multipliers)
     breach = np.maximum(local.below, -local.above) - MARGIN * local.gap_noise
     if max(breach.max(), largest((local.x - run.x) / run.lengths)) > _NO_SOLUTION:

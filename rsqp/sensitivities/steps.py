@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from rsqp.kernels.arrays import Vector, largest
+from rsqp.kernels.arrays import Vector, generic_vector, largest
 from rsqp.kernels.matrices import row_sizes
 from rsqp.sensitivities.functions import Functions, or_none
 from rsqp.sensitivities.noise import noise_at
@@ -14,7 +14,9 @@ _FIRST, _LONGEST = 2.0**-10, 2.0**40  # in lengths
 _FEWEST, _MOST = 2.0**4, 2.0**13  # good steps in one length
 # These derivatives are differenced again, which magnifies their noise but not their truncation.
 _MAGNIFIED = 300.0
-_TARGET = 1e-8
+_TARGET, _CLEAR = 1e-8, 1e10
+_PROBE = 2.0**-6  # in lengths
+_SPURIOUS = 4.0  # times the noise: the cubic term that noise alone gives
 
 
 @attrs.frozen(eq=False)
@@ -42,7 +44,8 @@ def choose_steps(functions: Functions, run: Run, x: Vector, values: Vector) -> S
         return Steps(steps, lengths, noise, truncation)
     rows = values[1:]
     gaps = np.minimum(rows - functions.lower[len(x) :], functions.upper[len(x) :] - rows)
-    sizes = np.append(run.sizes[0], np.maximum(row_sizes(run.jacobian, run.lengths), gaps))
+    sizes = np.maximum(row_sizes(run.jacobian, run.lengths), gaps)
+    sizes = np.append(_objective_size(functions, run, x, values[0]), sizes)
     weights = np.where(sizes > 0, 1 / sizes, 1 / run.sizes)[missing]
     inwards = functions.inwards(x) * run.lengths
     for members in functions.together():
@@ -59,12 +62,13 @@ def choose_steps(functions: Functions, run: Run, x: Vector, values: Vector) -> S
             noise=_MAGNIFIED * known[missing] * weights,
             target=_TARGET,
             length=1.0,
+            clear=_CLEAR,
         )
         if (slope := find_slope(or_none(curve), search)) is None:
             continue  # the stencil then fails too, and the caller says so
         found = np.where(slope.noise > search.noise, slope.noise / weights, 0.0)
         noise[missing] = np.maximum(noise[missing], found)
-        cubic = max(slope.cubic - largest(slope.noise), 0.0)
+        cubic = max(slope.cubic - _SPURIOUS * largest(noise[missing] * weights), 0.0)
         share = 1.0
         if cubic:
             affordable = max(_MAGNIFIED * largest(noise[missing] * weights) / cubic, 0.0) ** (1 / 3)
@@ -75,3 +79,14 @@ def choose_steps(functions: Functions, run: Run, x: Vector, values: Vector) -> S
         if slope.scale:
             lengths[members] *= min(max(1.0, _FEWEST * slope.step), _MOST * slope.step)
     return Steps(steps, lengths, noise, truncation)
+
+
+def _objective_size(functions: Functions, run: Run, x: Vector, value: float) -> float:
+    """How much it changes here when a variable moves by its length."""
+    room = np.maximum(*functions.room(x))
+    move = np.minimum(_PROBE * run.lengths, room / 2) * functions.inwards(x)
+    move *= np.abs(generic_vector(len(x)))
+    if (there := or_none(functions.values)(x + move)) is None:
+        return float(run.sizes[0])
+    bend = (abs(there[0] - value - run.gradient @ move) + run.noise[0]) / (_PROBE**2 * len(x))
+    return float(max(bend, largest(run.gradient * run.lengths * (move != 0))))

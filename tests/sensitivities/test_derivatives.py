@@ -33,7 +33,7 @@ def solved(problem_of, parameters, start, **solver):
 
 
 @pytest.mark.parametrize("order", ALLOWED)
-@pytest.mark.parametrize("kind", sorted({*KINDS} - {"origins"}))
+@pytest.mark.parametrize("kind", KINDS)
 @FEWER
 @given(family=families, seed=SEEDS, sparse=st.booleans())
 def test_they_match_the_closed_form(kind, order, family, seed, sparse):

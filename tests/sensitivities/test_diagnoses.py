@@ -183,7 +183,7 @@ def test_a_poorly_conditioned_minimum_is_not_flat():
             hessian=lambda x: matrix,
         )
 
-    found = diagnosed(problem_of, [1e-8], rsqp.solve(problem_of([1e-8]), rsqp.Solver(), [1, -1]))
+    found = diagnosed(problem_of, [1e-8], rsqp.solve(problem_of([1e-8]), rsqp.Solver(), [2, 1]))
     assert found.diagnoses == () and found.x[:, 0] == pytest.approx([1e8, -1e8])
 
 
@@ -214,6 +214,17 @@ def test_noise_gives_a_right_answer_or_a_warning(digits, exact):
     found = diagnosed(problem_of, p, rsqp.solve(problem_of(p, 15), rsqp.Solver(), [0, 0]))
     assert found.diagnoses or found.x == pytest.approx(np.diag(1 / p), abs=1e-4)
     assert digits < 10 or not found.diagnoses
+
+
+def test_noise_does_not_tempt_the_step_over_a_bounded_term():
+    def problem_of(p):
+        target = 10 * p + np.sin(p)
+        return rsqp.Problem(
+            lambda x: (x - target) ** 2, lambda x: np.float32(2 * x - np.float32(2 * target))
+        )
+
+    found = diagnosed(problem_of, [1.0], rsqp.solve(problem_of(np.ones(1)), rsqp.Solver(), [0]))
+    assert found.x[0, 0] == pytest.approx(10 + np.cos(1), rel=1e-4)
 
 
 @given(families, SEEDS, st.sampled_from([0, 1, 2]), st.sampled_from(["plain", "units"]))
