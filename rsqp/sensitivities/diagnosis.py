@@ -25,9 +25,10 @@ class Diagnosis:
 
     Attributes:
         kind: "weakly_active" if the solution is at a limit whose multiplier is zero. "dependent"
-            if the gradients of active limits are linearly dependent, to within their error. "flat" if the objective does
-            not curve along some direction that the active limits allow, and "saddle" if it curves
-            downwards. "inaccurate" if a function has a kink, or too much noise for differences.
+            if the gradients of active limits are linearly dependent, to within their error. "flat"
+            if the objective does not curve along some direction that the active limits allow, and
+            "saddle" if it curves downwards. "inaccurate" if a function has a kink, or too much
+            noise for differences.
         cause: What was found, with the names of the limits or variables.
         effect: What follows for the derivatives, and what to try.
         rows: The indices of the rows that take part.

@@ -168,7 +168,7 @@ class _Conditions:
         rounding = local.gap_noise[: len(moving)] * moving
         conditions = np.append(abs(hessian) @ rounding, rounding @ local.magnitudes)[self.counted]
         more = np.append(np.linalg.norm(self._gradient * rounding), conditions)
-        return self.noise + np.append(more, np.zeros(len(self.noise) - len(more)))
+        return np.asarray(self.noise + np.pad(more, (0, len(self.noise) - len(more))))
 
     def _on_sides(self, functions: Functions) -> Vector:
         sides = self._solution.sides

@@ -156,6 +156,27 @@ def test_a_result_of_minimize_may_have_other_rows_than_the_problem(face):
     assert found.objective == pytest.approx(wanted.objective, rel=1e-6)
 
 
+@FEWER
+@given(family=families, seed=SEEDS, kind=st.sampled_from(KINDS), order=st.sampled_from([0, 1]))
+def test_any_problem_may_have_been_solved_in_slsqp_form(family, seed, kind, order):
+    case = Case(family, disguise(family, kind, seed), order)
+    problem = case(case.parameters)
+    (block,) = problem.constraints
+    limits = np.where(family.sides > 0, block.upper, block.lower)
+    constraints = [
+        {
+            "type": "eq" if family.equal[i] else "ineq",
+            "fun": lambda x, i=i: family.sides[i] * (limits[i] - block.function(x)[i]),
+        }
+        for i in reversed(range(len(limits)))
+    ]
+    bounds = scipy.optimize.Bounds(problem.lower, problem.upper)
+    result = rsqp.minimize(problem.objective, case.start, bounds=bounds, constraints=constraints)
+    assume(result.success)
+    found = rsqp.sensitivity(case, case.parameters, result)
+    assert relative_error(case.undisguised(found), family.truth()) < ALLOWED[order]
+
+
 def test_equalities_in_another_order_are_not_taken_for_the_same():
     def problem_of(p):
         return rsqp.Problem(lambda x: x @ x, constraints=rsqp.Constraint(lambda x: x[:2] - p, 0, 0))
