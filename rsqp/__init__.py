@@ -20,6 +20,8 @@ from rsqp.evaluation.derivative_check import WrongDerivative
 from rsqp.evaluation.differences import Differences
 from rsqp.interfaces.scipy.minimize import minimize, scipy_method
 from rsqp.interfaces.scipy.replacing import replacing_slsqp
+from rsqp.model import Linearisation, Multipliers
+from rsqp.norms import distance
 from rsqp.outcome import Outcome
 from rsqp.problem import Constraint, Problem
 from rsqp.report.accuracy import Accuracy
@@ -38,6 +40,8 @@ __all__ = [
     "Differences",
     "Info",
     "Limit",
+    "Linearisation",
+    "Multipliers",
     "Outcome",
     "Problem",
     "Result",
@@ -45,6 +49,7 @@ __all__ = [
     "State",
     "WrongDerivative",
     "check_derivatives",
+    "distance",
     "hessians",
     "init",
     "iterate",

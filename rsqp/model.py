@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
+from rsqp.kernels.records import keeps_locks
 
 __all__ = [
     "Curvature",
@@ -18,6 +19,7 @@ __all__ = [
 ]
 
 
+@keeps_locks
 @attrs.frozen(eq=False)
 class Linearisation:
     """The problem to first order at one point x.
@@ -73,6 +75,7 @@ def excess_of(model: Linearisation) -> Vector:
     return model.values - clip(model.values, model.lower, model.upper)
 
 
+@keeps_locks
 @attrs.frozen(eq=False)
 class Multipliers:
     """Lagrange multipliers, which are positive at an upper limit and negative at a lower one.
@@ -130,6 +133,7 @@ def _locked(matrix: Any) -> Any:
     return read_only(matrix) if type(matrix) is np.ndarray else matrix
 
 
+@keeps_locks
 @attrs.frozen(eq=False)
 class Curvature:
     """A Hessian policy's answer. It is what ``state.hessian`` holds.

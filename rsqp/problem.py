@@ -9,6 +9,7 @@ import numpy as np
 
 from rsqp._validation import check_callable, limits
 from rsqp.kernels.arrays import Vector, read_only
+from rsqp.kernels.records import keeps_locks
 
 Function: TypeAlias = Callable[[Vector], Any]
 WeightedHessian: TypeAlias = Callable[[Vector, Vector], Any]
@@ -17,6 +18,7 @@ _set = object.__setattr__  # how a frozen record stores the checked form of a fi
 _shared_limits = lru_cache(maxsize=64)(limits)
 
 
+@keeps_locks
 @attrs.frozen(eq=False)
 class Constraint:
     """A block of rows ``lower <= function(x) <= upper``; equal limits make an equality.
@@ -59,6 +61,7 @@ class Constraint:
             _set(self, "name", _names(self.name, "name"))
 
 
+@keeps_locks
 @attrs.frozen(eq=False)
 class Problem:
     """The problem of minimising f(x) subject to g(x) <= 0, h(x) = 0 and lower <= x <= upper.

@@ -10,6 +10,7 @@ from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.noise import Noise, Roughness
 from rsqp.evaluation.oracle import Counts, Derivatives, Point
 from rsqp.kernels.arrays import Mask, Vector
+from rsqp.kernels.records import fingerprint, keeps_locks
 from rsqp.linesearch import Line, Stride
 from rsqp.model import Curvature, Linearisation, Multipliers, Penalty, Radii
 from rsqp.outcome import Outcome
@@ -91,6 +92,7 @@ class Trail:
     creeping: int = 0
 
 
+@keeps_locks
 @attrs.frozen(eq=False)
 class State:
     """All that the next step needs. It pickles, for passing between processes.
@@ -130,7 +132,23 @@ class State:
     def objective(self) -> float:
         return self.point.objective
 
+    def __eq__(self, other: object) -> bool:
+        """Two states are equal if they hold the same values and were built for equal solvers."""
+        if not isinstance(other, State):
+            return NotImplemented
+        if (self.iteration, self.objective) != (other.iteration, other.objective):
+            return False
+        parts = self.frame.parts
+        return self is other or (
+            parts == other.frame.parts
+            and fingerprint(self, type(parts)) == fingerprint(other, type(parts))
+        )
 
+    def __hash__(self) -> int:
+        return hash((self.iteration, self.objective))
+
+
+@keeps_locks
 @attrs.frozen(eq=False)
 class Info:
     """What happened in one step, in scaled units. A stage that was not reached is None.

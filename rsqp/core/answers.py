@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy.sparse
 
+from rsqp.hessians import Limited
+from rsqp.linesearch import Corrected, NonMonotone
 from rsqp.model import Curvature, Structured
 
 _Answer = TypeVar("_Answer")
@@ -16,7 +18,7 @@ def expected(answer: Any, kind: type[_Answer], role: str, part: Any, also: str =
         article = "an" if kind.__name__[0] in "AEIOU" else "a"
         raise TypeError(
             f"{role} must return {article} {kind.__name__}{also}, "
-            f"but {type(part).__name__} returned {answer!r:.80}"
+            f"but {_name(part)} returned {answer!r:.80}"
         )
     return answer
 
@@ -35,6 +37,14 @@ def expected_curvature(answer: Any, size: int, role: str, part: Any) -> Curvatur
         found = f"one of shape {matrix.shape}" if is_matrix else f"{matrix!r:.80}"
         raise (ValueError if is_matrix else TypeError)(
             f"{role} must return a Curvature whose matrix is a {size} by {size} array, sparse "
-            f"matrix or Structured sum, but {type(part).__name__} gave {found}"
+            f"matrix or Structured sum, but {_name(part)} gave {found}"
         )
     return curvature
+
+
+def _name(part: Any) -> str:
+    """The name of a function or of an object's class, with that of the part that it wraps."""
+    if isinstance(part, Corrected | NonMonotone | Limited):
+        inner = part.policy if isinstance(part, Limited) else part.search
+        return f"{type(part).__name__}({_name(inner)})"
+    return getattr(part, "__name__", type(part).__name__)

@@ -34,12 +34,20 @@ def fitted(problem: Problem, solver: Solver, state: State) -> State:
     check_norms(solver, state.frame.layout)
     if swapped & {"scaling", "differences", "sparse"}:
         return _begun_again(problem, solver, state, bool(swapped & {"differences", "sparse"}))
-
-    frame = attrs.evolve(state.frame, parts=Parts(solver))
-    trail = attrs.evolve(state.trail, idle=0)
+    frame = state.frame
     if swapped & {"violation_norm", "stopping", "recoveries"}:
         frame = attrs.evolve(frame, restarts=(), fallback=None)
-    state = attrs.evolve(state, frame=frame, trail=trail, outcome=None, residuals=None)
+    elif frame.fallback is not None:  # the run may return to it, and go on from there
+        kept = _rebuilt(problem, solver, attrs.evolve(frame.fallback, counts=state.counts), swapped)
+        frame, state = attrs.evolve(frame, fallback=kept), attrs.evolve(state, counts=kept.counts)
+    state = attrs.evolve(state, frame=frame, outcome=None, residuals=None)
+    return _rebuilt(problem, solver, state, swapped)
+
+
+def _rebuilt(problem: Problem, solver: Solver, state: State, swapped: set[str]) -> State:
+    """The state in the same units, with a fresh value for each part that was swapped."""
+    frame, trail = attrs.evolve(state.frame, parts=Parts(solver)), attrs.evolve(state.trail, idle=0)
+    state = attrs.evolve(state, frame=frame, trail=trail)
     if "violation_norm" in swapped:
         violation = violation_at(solver.violation_norm, frame, state.point)
         state = attrs.evolve(state, violation=violation, trail=attrs.evolve(trail, merits=()))

@@ -3,64 +3,51 @@
 from typing import Any
 
 import attrs
-import numpy as np
 
+from rsqp.kernels.records import fingerprint
 from rsqp.solver import Solver
 
-_DEEPEST = 8  # levels of parts within parts; a deeper object is known by its type alone
+_FIELDS = tuple(field.name for field in attrs.fields(Solver))
 
 
 class Parts:
     """A state's memory of its solver.
 
-    A state must pickle although a user's part may not, so only a description of each part travels.
+    A state must pickle although a user's part may not, so only a fingerprint of each part travels.
+    Fingerprints are taken when they are needed and never kept beside the solver, because a part
+    may count its calls. If such a part changes after a state was pickled, it is taken for another
+    part. That is safe: what depends on it is merely built again.
     """
 
-    def __init__(self, solver: Solver | None, described: dict[str, Any] | None = None) -> None:
-        self.solver, self._described = solver, described
+    def __init__(self, solver: Solver | None, fingerprints: dict[str, bytes] | None = None) -> None:
+        self.solver, self._fingerprints = solver, fingerprints or {}
 
     def swapped(self, solver: Solver) -> set[str]:
         """The names of the fields in which ``solver`` differs."""
-        old = self.described()
-        return {name for name, part in Parts(solver).described().items() if part != old[name]}
+        return self._differing(Parts(solver))
 
-    def described(self) -> dict[str, Any]:
-        if self._described is None:
-            parts = attrs.asdict(self.solver, recurse=False)  # type: ignore[arg-type]
-            parts["differences"] = attrs.evolve(parts["differences"], workers=None)
-            self._described = {name: _description(part, _DEEPEST) for name, part in parts.items()}
-        return self._described
+    def _differing(self, other: "Parts") -> set[str]:
+        names = _FIELDS
+        if (mine := self.solver) is not None and (theirs := other.solver) is not None:
+            names = tuple(n for n in names if getattr(mine, n) is not getattr(theirs, n))
+        return {name for name in names if self._fingerprint(name) != other._fingerprint(name)}
+
+    def _fingerprint(self, name: str) -> bytes:
+        if self.solver is None:
+            return self._fingerprints[name]
+        part = getattr(self.solver, name)
+        if name == "differences":  # who evaluates the points changes no result
+            part = attrs.evolve(part, workers=None)
+        return fingerprint(part, ignoring=Parts)  # a part may keep the states that it has seen
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Parts) and self.described() == other.described()
+        return isinstance(other, Parts) and not self._differing(other)
 
     def __repr__(self) -> str:
-        return f"Parts({self.described()})"
+        return "Parts()"
+
+    def __deepcopy__(self, memo: Any) -> "Parts":
+        return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Parts, (None, self.described())
-
-
-def _description(value: Any, depth: int) -> Any:
-    """Plain data that is equal for two parts of one type with the same constants."""
-    if value is None or isinstance(value, str | bytes | int | float):
-        return value
-    if isinstance(value, np.ndarray | np.generic):
-        return value.shape, value.tobytes()
-    kind = type(value).__module__, type(value).__qualname__
-    if not depth:
-        return kind
-    members: Any
-    if isinstance(value, tuple | list):
-        members = value
-    elif isinstance(value, dict):
-        members = list(value.items())
-    elif (code := getattr(value, "__code__", None)) is not None:
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        members = code.co_code, code.co_consts, code.co_names, value.__defaults__, cells
-    elif attrs.has(type(value)):
-        members = [getattr(value, field.name) for field in attrs.fields(type(value)) if field.init]
-    else:
-        names = getattr(value, "__dict__", None) or getattr(value, "__slots__", ())
-        members = [getattr(value, name, None) for name in names]
-    return kind, tuple(_description(member, depth - 1) for member in members)
+        return Parts, (None, {name: self._fingerprint(name) for name in _FIELDS})

@@ -5,6 +5,7 @@ import attrs
 from rsqp.evaluation.derivative_check import WrongDerivative
 from rsqp.evaluation.oracle import Counts
 from rsqp.kernels.arrays import Vector
+from rsqp.kernels.records import keeps_locks
 from rsqp.outcome import Outcome
 from rsqp.report.accuracy import Accuracy
 from rsqp.report.conflict import Conflict
@@ -13,6 +14,7 @@ from rsqp.state import State
 __all__ = ["Outcome", "Result"]
 
 
+@keeps_locks
 @attrs.frozen(eq=False, kw_only=True, repr=False)
 class Result:
     """A verdict and its point, in the user's units.
