@@ -13,11 +13,12 @@ from scipy.optimize import Bounds, NonlinearConstraint
 @dataclass(frozen=True)
 class Case:
     kwargs: dict  # arguments of scipy.optimize.minimize other than method
-    outcome: str  # "optimal" | "infeasible" | "unbounded" | "error"
+    outcome: str  # "optimal" | "infeasible" | "unbounded" | "stalled" | "error"
     x: tuple | None = None  # the solution, where it is unique
     fun: float | None = None  # the optimal value
     tol: float = 1e-5  # relative tolerance on x and fun
     names: str = ""  # what the error or the message must mention
+    within: tuple | float | None = None  # where given, the absolute error allowed in x
 
 
 CASES: dict[str, Callable[[], Case]] = {}

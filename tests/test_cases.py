@@ -8,6 +8,7 @@ import pytest
 import scipy.optimize
 
 import rsqp
+from tests import unit_cases, verdict_cases
 from tests.reported_cases import CASES
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -41,3 +42,19 @@ def test_a_tiny_tolerance_changes_no_verdict(name, ftol):
     result = rsqp.minimize(**case.kwargs, options={"ftol": ftol})
     assert result.outcome == case.outcome, result.message
     assert result.nit < 100
+
+
+IN_OWN_TERMS = unit_cases.CASES | verdict_cases.CASES
+
+
+@pytest.mark.parametrize("name", IN_OWN_TERMS)
+def test_the_verdict_is_true_in_the_users_own_terms(name):
+    case = IN_OWN_TERMS[name]()
+    with np.errstate(all="ignore"):  # some cases overflow, or are NaN on a bound
+        result = rsqp.minimize(**case.kwargs)
+    assert result.outcome == case.outcome, result.message
+    assert case.names in result.message
+    if case.outcome != "stalled":
+        assert result.feasible == (case.outcome != "infeasible")
+    if case.x is not None:
+        assert np.all(np.abs(result.x - case.x) <= case.within), result.x
