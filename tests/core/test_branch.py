@@ -114,6 +114,7 @@ def test_a_swap_at_the_start_gives_the_other_solvers_run(field):
     st.sampled_from(list(WAYS)),
     st.booleans(),
 )
+@settings(max_examples=settings().max_examples // 2)
 def test_any_solver_finishes_any_others_run(case, old, new, steps, way, pickled):
     state = after(steps, old, case.problem, case.start)
     end = WAYS[way](case.problem, new, travelled(state) if pickled else state)

@@ -44,11 +44,15 @@ def test_noise_is_named_and_the_objectives_error_is_estimated():
 
 
 def test_inexact_derivatives_are_named():
-    problem = attrs.evolve(HS71, gradient=lambda x: HS71.gradient(x) * np.array([1, 1.002, 1, 1]))
-    result = solved(problem, START, optimality=1e-12, objective=0)
+    def gradient(x):
+        return HS71.gradient(x) * (1 + 2e-3 * np.sin(1e7 * x))
+
+    problem, starts = attrs.evolve(HS71, gradient=gradient), np.linspace(START, [1, 4, 4, 1], 4)
+    results = (solved(problem, start, optimality=1e-10, objective=0) for start in starts)
+    result = next(r for r in results if r.accuracy.limited_by == "inexact derivatives")
     assert result.success
-    assert result.accuracy.limited_by in (None, "inexact derivatives")
-    assert ("derivatives agree" in result.message) == bool(result.accuracy.limited_by)
+    assert result.accuracy.optimality > 1e-10
+    assert "derivatives agree with the values no better" in result.message
 
 
 def crawling(shortfall):

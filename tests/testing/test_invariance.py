@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 import pytest
 import scipy.sparse
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.sparse.linalg import aslinearoperator
@@ -27,6 +27,7 @@ DISC = rsqp.Problem(
     case=st.sampled_from(["convex", "dependent", "infeasible"]).flatmap(problems),
     seed=st.integers(0, 1000),
 )
+@settings(max_examples=settings().max_examples // 3)  # each is eight runs
 def test_generated_problems_keep_their_outcome_and_answer(case, seed, derivatives):
     result = check_invariance(
         case.problem, rsqp.Solver(), case.start, derivatives=derivatives, seed=seed
