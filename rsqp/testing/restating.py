@@ -40,9 +40,9 @@ def restatements(
 ) -> tuple[Restatement, ...]:
     """Restate a problem in each of the ways that must not change its verdict or its answer.
 
-    There are seven. The variables get other units, or other origins. The objective is multiplied
-    by a factor, or gets a constant added. The same is done to the rows. Last, the problem gets one
-    more variable, which a steep price holds at its bound.
+    The variables get other units, or other origins. The objective is multiplied by a factor, or
+    gets a constant added. The same is done to the rows. The problem also gets one more variable,
+    which a steep price holds at its bound. Each unit and factor is tried with its inverse too.
 
     Args:
         problem: The problem to restate.
@@ -52,7 +52,7 @@ def restatements(
         seed: Chooses the signs, and the powers between half of ``decades`` and all of it.
 
     Returns:
-        The restatements. A problem without rows has only five.
+        Ten restatements, or seven for a problem without rows.
     """
     check_number(decades, "decades", 0, _MOST_DECADES, closed=True)
     check_count(seed, "seed")
@@ -67,20 +67,26 @@ def restatements(
         power = powers(like)
         return np.copysign(10 ** np.abs(power), power) * like
 
-    same = _Change(problem, layout)
-    changes = {
-        "variables in other units": attrs.evolve(same, units=10 ** powers(sizes.variables)),
-        "variables from other origins": attrs.evolve(same, origins=offsets(sizes.variables)),
-        "the objective times a factor": attrs.evolve(same, factor=10 ** powers(1.0)),
-        "the objective plus a constant": attrs.evolve(same, constant=offsets(sizes.objective)),
-        "a variable held at its bound": attrs.evolve(same, price=abs(offsets(sizes.objective))),
-    }
+    units, factor, factors = (10 ** powers(like) for like in (sizes.variables, 1.0, sizes.rows))
+    changes = [
+        ("variables in other units", {"units": units}),
+        ("variables in the inverse units", {"units": 1 / units}),
+        ("variables from other origins", {"origins": offsets(sizes.variables)}),
+        ("the objective times a large factor", {"factor": max(factor, 1 / factor)}),
+        ("the objective times a small factor", {"factor": min(factor, 1 / factor)}),
+        ("the objective plus a constant", {"constant": offsets(sizes.objective)}),
+        ("a variable held at its bound", {"price": abs(offsets(sizes.objective))}),
+    ]
     if len(sizes.rows):
-        changes["rows times factors"] = attrs.evolve(same, factors=10 ** powers(sizes.rows))
-        changes["rows plus constants"] = attrs.evolve(same, constants=offsets(sizes.rows))
+        changes += [
+            ("rows times factors", {"factors": factors}),
+            ("rows times the inverse factors", {"factors": 1 / factors}),
+            ("rows plus constants", {"constants": offsets(sizes.rows)}),
+        ]
+    made = ((name, _Change(problem, layout, **change)) for name, change in changes)
     return tuple(
         Restatement(name, change.problem(), read_only(change.moved(state.x, 0.0)), change.restore)
-        for name, change in changes.items()
+        for name, change in made
     )
 
 

@@ -34,8 +34,13 @@ def test_a_run_that_is_cut_off_gives_its_accuracy_and_no_cause():
     assert result.accuracy.limited_by is None
 
 
-def test_noise_is_named_and_the_objectives_error_is_estimated():
-    result = solved(rsqp.Problem(lambda x: round(np.sum(np.cosh(x - TARGET)), 3)), [1.0, 1.0])
+@pytest.mark.parametrize(
+    "spoil",
+    [lambda value, x: round(value, 3), lambda value, x: value + 1e-4 * np.sin(1e12 * x.prod())],
+    ids=["rounded", "random"],
+)
+def test_noise_is_named_and_the_objectives_error_is_estimated(spoil):
+    result = solved(rsqp.Problem(lambda x: spoil(np.sum(np.cosh(x - TARGET)), x)), [1.0, 1.0])
     assert result.success
     assert result.accuracy.limited_by == "noise"
     assert f"to an accuracy of {result.accuracy.optimality:.1g} in optimality" in result.message

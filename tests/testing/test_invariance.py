@@ -27,7 +27,7 @@ DISC = rsqp.Problem(
     case=st.sampled_from(["convex", "dependent", "infeasible"]).flatmap(problems),
     seed=st.integers(0, 1000),
 )
-@settings(max_examples=settings().max_examples // 3)  # each is eight runs
+@settings(max_examples=settings().max_examples // 4)  # each is eleven runs
 def test_generated_problems_keep_their_outcome_and_answer(case, seed, derivatives):
     result = check_invariance(
         case.problem, rsqp.Solver(), case.start, derivatives=derivatives, seed=seed
@@ -62,7 +62,7 @@ def with_second_derivatives(form, whole):
 @pytest.mark.parametrize("whole", [False, True])
 def test_restatements_have_the_right_derivatives_and_the_same_answer(form, whole):
     found = restatements(with_second_derivatives(form, whole), START, decades=2)
-    assert len({other.name for other in found}) == 7
+    assert len({other.name for other in found}) == 10
     for other in found:
         assert other.restore(other.start) == approx(START)
         assert rsqp.check_derivatives(other.problem, other.start) == (), other.name
@@ -77,7 +77,7 @@ def test_the_original_functions_are_called_only_within_their_bounds():
         return x.sum()
 
     problem = rsqp.Problem(objective, lower=0.1)
-    assert len(restatements(problem, START)) == 5
+    assert len(restatements(problem, START)) == 7
     assert check_invariance(problem, rsqp.Solver(), START).x == approx([0.1, 0.1])
 
 
