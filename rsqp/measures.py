@@ -8,6 +8,7 @@ from rsqp.scaling import Sizes
 from rsqp.scaling.survey import gauge_for
 from rsqp.state import State
 
+_SHORTEST = 1e-8  # of a length; the most that it is cut without being measured
 _STIFFER = 1e2  # times the objective's size; more bend than this over a length shortens it
 
 
@@ -26,7 +27,13 @@ def lengths_at(state: State) -> Vector:
     size = max(
         frame.sizes.objective, largest(state.derivatives.gradient * lengths), largest(forces)
     )
-    return np.minimum(lengths, np.sqrt(_STIFFER * size / state.trail.curvature))
+    cut = np.sqrt(_STIFFER * size / state.trail.curvature)
+    if not np.count_nonzero(stiff := cut < lengths):
+        return lengths
+    # Curvature that rises near a bound is that of a pole or a logarithm on it.
+    room = np.minimum(state.x - frame.layout.lower, frame.layout.upper - state.x)
+    cut = np.maximum(np.where(room > 0, np.minimum(cut, room), cut), _SHORTEST * lengths)
+    return np.where(stiff, cut, lengths)
 
 
 def bend_at(state: State, lengths: Vector) -> float:

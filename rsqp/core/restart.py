@@ -6,7 +6,7 @@ from rsqp.core.init import is_uniform, scaling_for, state_at, survey_of
 from rsqp.core.site import with_new_hessian
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.oracle import Oracle, Point
-from rsqp.kernels.arrays import Mask
+from rsqp.kernels.arrays import Mask, largest
 from rsqp.measures import bend_at, gauge_at, lengths_at
 from rsqp.recoveries import Restart
 from rsqp.scaling.rules import linearise
@@ -37,6 +37,8 @@ def restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) ->
         if point is None or not (derivatives := oracle.derivatives(point)).finite:
             return None
         survey = attrs.evolve(survey, point=point, derivatives=derivatives)
+        home, here = (largest((point.x - at.x) / lengths) for at in (frame.origin, state.point))
+        lengths = frame.first_sizes.variables if home < here else lengths
         if state.outcome is not None:
             kept = attrs.evolve(state, frame=attrs.evolve(state.frame, fallback=None))
             frame = attrs.evolve(frame, fallback=kept)

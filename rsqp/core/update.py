@@ -62,7 +62,8 @@ def advance(
     little = _LITTLE * min(frame.sizes.objective, 1.0) * frame.scaling.objective
     kept = REMEMBERED if derivatives.jacobian.size + len(taken) < _MANY else 2
     trail = Trail(
-        _curvature(oracle, state, taken, change),
+        # While the linearised rows conflict, the multipliers in y mean little.
+        trail.curvature if trial.relaxed else _curvature(oracle, state, taken, change),
         (*trail.steps[1 - REMEMBERED :], taken),
         (
             *trail.merits[1 - REMEMBERED :],

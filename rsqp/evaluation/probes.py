@@ -16,6 +16,7 @@ LOUDEST = 1e-2
 """Noise beyond this share of a function's size leaves nothing to call an answer."""
 
 _BELIED = 0.3  # of a function's linear terms; over a short move, curvature explains less
+_AGREES = 1e-4, 3e-2  # the same for a very short move, with a given and an estimated derivative
 _BRIEF = 1e-3  # of a difference's step
 _CLEAR = 30.0  # times the noise
 _ROUNDINGS = 10.0  # of its size, which a function's hidden terms can add up to
@@ -35,7 +36,12 @@ def beside(x: Vector, layout: Layout, moves: Vector) -> Vector:
 
 
 def belied(
-    oracle: Oracle, point: Point, derivatives: Derivatives, noise: Noise, moves: Vector
+    oracle: Oracle,
+    point: Point,
+    derivatives: Derivatives,
+    noise: Noise,
+    moves: Vector,
+    share: Vector | float = _BELIED,
 ) -> Mask:
     """The functions whose change over these moves is not what their derivatives predict."""
     matrix, floor = slopes_of(derivatives), _CLEAR * noise.together
@@ -43,7 +49,7 @@ def belied(
         return np.ones(len(floor), dtype=bool)
     predicted, terms = matrix @ (x - point.x), abs(matrix) @ np.abs(x - point.x)
     change = values_of(away) - values_of(point)
-    missed = np.abs(change - predicted) > _BELIED * terms + floor
+    missed = np.abs(change - predicted) > share * terms + floor
     return np.asarray(missed | ((change == 0) & (np.abs(predicted) > floor)))
 
 
@@ -54,7 +60,7 @@ def unsmooth(oracle: Oracle, point: Point, derivatives: Derivatives, noise: Nois
     One whose differences are all zero has to stay as it is over a long move too.
     """
     moves = np.maximum(_BRIEF * oracle.steps(point.x), _SPACINGS * EPSILON * np.abs(point.x))
-    suspects = belied(oracle, point, derivatives, noise, moves)
+    suspects = belied(oracle, point, derivatives, noise, moves, np.where(oracle.given, *_AGREES))
     if (flat := flat_functions(derivatives) & ~oracle.given).any():
         suspects |= flat & belied(oracle, point, derivatives, noise, AWAY * oracle.gauge.lengths)
     return suspects

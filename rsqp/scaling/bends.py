@@ -16,7 +16,9 @@ from rsqp.kernels.arrays import EPSILON, Indices, Mask, Vector, clip, generic_ve
 from rsqp.kernels.matrices import is_dense
 
 _RUNG = 1e3  # the largest factor between two moves
-_RUNGS = 8  # which span the units from atoms to planets
+_RUNGS = 10  # which span the units from atoms to planets
+_RISES = 4  # rungs that a variable may climb without any effect
+_POWERS = 0.5, 8.0  # of a bend, from a root to a wall
 _CLEAR = 30.0  # times the noise; a smaller bend may be noise itself
 _GENTLE = 0.25  # a bend below this share of the linear change is that of a parabola
 _PLAIN = 1e-5  # of the linear change; a smaller bend is confirmed by a longer move
@@ -105,6 +107,8 @@ class _Ladder:
         self._base, self._noise, self._shares = values_of(point), noise, shares
         above, below = oracle.layout.upper[j] - point.x[j], point.x[j] - oracle.layout.lower[j]
         self._side, self._longest = (1.0, above / 2) if above >= below else (-1.0, below / 2)
+        self._found, self._misfits = np.zeros((4, len(noise))), np.zeros(len(noise), dtype=bool)
+        self._found[0], self._found[2:] = 0.0 if slopes is None else np.abs(slopes), [[1.0], [2.0]]
         self._shortest = _CLEAR * EPSILON * abs(point.x[j])
         # A function that is singular on a bound bends within the distance to that bound.
         self._first, near = AWAY * oracle.gauge.lengths[j], min(above, below)
@@ -113,54 +117,53 @@ class _Ladder:
 
     def climb(self) -> Vector:
         """Each function's slope, bend, move and power, as four rows."""
-        found = np.zeros((4, len(self._base)))
-        slopes, bends, moves, powers = found
-        moves[:], powers[:] = 1.0, 2.0
-        slopes[:] = 0.0 if self._slopes is None else np.abs(self._slopes)
-        move, rising, falling = self._first, 0, False
+        move, usual = self._first, AWAY * self._oracle.gauge.lengths[self._j]
+        rising, too_long = 0, 0.0
         for _ in range(_RUNGS):
             move = min(max(move, self._shortest), self._longest)
             if (rung := self._rung(move)) is None:
                 if rising or move <= self._shortest:
                     break
-                move, falling = move / _RUNG, True
+                move, too_long = move / _RUNG, move
                 continue
             linear, bend, noise = rung
             bent = bend > noise + _FAINT * linear
-            again = bent & (bends > 0) & (moves != move)
-            powers[again] = np.log(bend / bends)[again] / np.log(move / moves[again])
-            if self._slopes is None:
-                misfit = (
-                    again & (linear / move < _CLEAR * slopes * (move / moves) ** 2) & (move < moves)
-                )
-                linear = (
-                    linear * ~misfit
-                )  # a slope that shrinks with the move is a higher derivative
-                clear = misfit | (linear > noise) | (slopes * move > 2 * noise)
-                slopes[clear] = (linear * (linear > noise))[clear] / move
-            bends[bent], moves[bent] = bend[bent], move
-            parabola = again & (np.abs(powers - 2) < _GENTLE / 10)
-            if (wild := bent & (bend > _GENTLE * linear) & ~parabola).any():
+            if (wild := self._note(move, linear, bend, noise, bent)).any():
                 if move <= self._shortest:
                     break
-                move *= max((linear / bend)[wild].min() * _GENTLE**2, 1 / _RUNG)
-                falling = True
-            elif (
-                falling
-                or move >= self._longest
-                or np.any(bent & (bend > _PLAIN * linear))
-                or (not bent.any() and _straight(linear, noise, rising))
-            ):
+                gentler = (linear / bend)[wild].min() * _GENTLE**2 * (not too_long)
+                move, too_long = move * max(gentler, 1 / _RUNG), move
+            elif too_long > _RUNG / 2 * move and not (bent.any() or np.any(linear > noise)):
+                move = (move * too_long) ** 0.5  # the last rung went down into the noise
+            elif too_long or move >= self._longest or np.any(bent & (bend > _PLAIN * linear)):
                 break
-            elif move < (usual := AWAY * self._oracle.gauge.lengths[self._j]) / 2:
+            elif move < usual / 2:
                 move = usual
+            elif not bent.any() and _straight(linear, noise, rising):
+                break
             else:
                 move, rising = move * _RUNG, rising + 1
-        if self._slopes is None:  # a flat function's slope is only the parabola's misfit
-            slopes[(bends > _GENTLE * slopes * moves) & (powers > 2 + 2 * _GENTLE)] = 0.0
+        slopes, bends, moves, powers = self._found
+        slopes[self._misfits & (powers > 2 + 2 * _GENTLE)] = 0.0
         gentle = bends <= _GENTLE * slopes * moves
-        powers[:] = np.where(gentle & (powers < 2), 2.0, clip(powers, 0.5, 8.0))
-        return found
+        powers[:] = np.where(gentle & (powers < 2), 2.0, clip(powers, *_POWERS))
+        return self._found
+
+    def _note(self, move: float, linear: Vector, bend: Vector, noise: Vector, bent: Mask) -> Mask:
+        """Takes in a rung, and returns the functions for which its move is too long."""
+        slopes, bends, moves, powers = self._found
+        again = bent & (bends > 0) & (moves != move)
+        powers[again] = np.log(bend / bends)[again] / np.log(move / moves[again])
+        parabola = again & (np.abs(powers - 2) < _GENTLE / 10)
+        wild = bent & (bend > _GENTLE * linear) & ~parabola
+        if self._slopes is None:
+            # A slope that shrinks with the move, or that a wild bend gave, is a higher derivative.
+            fading = parabola & (linear / move < _CLEAR * slopes * (move / moves) ** 2)
+            seen = (linear > noise) & ~(fading & (move < moves))
+            news = seen | fading | (slopes * move > 2 * noise)
+            slopes[news], self._misfits[news] = (linear * seen)[news] / move, wild[news]
+        bends[bent], moves[bent] = bend[bent], move
+        return np.asarray(wild)
 
     def _rung(self, move: float) -> tuple[Vector, Vector, Vector] | None:
         """The sizes of each function's linear change, its bend and its noise over a move."""
@@ -188,7 +191,7 @@ def _straight(linear: Vector, noise: Vector, rising: int) -> bool:
     """Whether a longer move is unlikely to show a bend."""
     changed = linear > noise
     if not changed.any():
-        return rising >= _RUNGS // 2
+        return rising >= _RISES
     return rising > 1 or (rising > 0 and bool(np.all(linear[changed] > _SHARP * noise[changed])))
 
 
@@ -210,7 +213,7 @@ def _by_groups(oracle: Oracle, point: Point, derivatives: Derivatives) -> Bends:
     changes = scipy.sparse.csr_array(base.shape)
     for group in range(_GROUPS):
         members, found = groups == group, None
-        for _ in range(_RUNGS // 2):
+        for _ in range(_RISES):
             wild = members
             if (found := change(members)) is not None:
                 wild = ((found > _GENTLE * abs(base)).multiply(base != 0)).sum(axis=0) > 0

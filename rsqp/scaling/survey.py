@@ -142,7 +142,10 @@ def measured(
     )
     found = bends_at(oracle, point, derivatives, noise.together, shares, chosen)
     travel = np.abs(point.x - (origin or point).x)
-    seen = found.typical(travel, count)
+    bent = np.bincount(found.variables, found.bends > 0, len(guess)) > 0
+    room = np.minimum(point.x - layout.lower, layout.upper - point.x)
+    way = np.where(bent & (room > 0), np.minimum(travel, room), travel)
+    seen = found.typical(way, count)
     if which is not None:
         seen = np.append(old.sizes.objective, old.sizes.rows)
     elif (fall := abs(point.objective - (origin or point).objective)) > 0:
@@ -150,9 +153,6 @@ def measured(
     held, widths = held_at_bounds(layout, point, derivatives), layout.upper - layout.lower
     lengths = np.where(chosen, _lengths(oracle, old, noise, found, seen), guess)
     if travel.any():  # a point on the way may be a freak, and the old lengths led to it
-        bent = np.bincount(found.variables, found.bends > 0, len(guess)) > 0
-        room = np.minimum(point.x - layout.lower, layout.upper - point.x)
-        way = np.where(bent & (room > 0), np.minimum(travel, room), travel)
         least = np.minimum(guess, way + guess / _SHRINK**3) / np.where(bent, _SHRINK, 1.0)
         lengths = clip(lengths, least, guess * _GROW)
     lengths = above_noise(found, lengths, widths, noise.objective, held)

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from rsqp.kernels.arrays import Mask, largest
+from rsqp.kernels.arrays import Mask, Vector, largest
 from rsqp.kernels.matrices import row_sizes, scaled
 from rsqp.measures import reach_at
 from rsqp.model import excess_of
@@ -52,14 +52,16 @@ def has_settled(progress: Progress) -> bool:
     return largest(new.rows) <= _SETTLED * largest(old.rows)
 
 
-def has_run_away(state: State) -> bool:
+def has_run_away(state: State, step: Vector) -> bool:
     """Whether the objective falls beyond all measure, with no limit ahead."""
-    return _is_far(state) and not (_is_limited(state) and largest(state.x) < _ENDLESS**2)
+    if not (_is_far(state) and largest(step) > _LITTLE * largest(state.trail.steps[-1])):
+        return False
+    return not (_is_limited(state, step) and largest(state.x) < _ENDLESS**2)
 
 
-def _is_limited(state: State) -> bool:
-    """Whether the last step was heading for a bound, or for a row's limit."""
-    model, step = state.model, state.trail.steps[-1]
+def _is_limited(state: State, step: Vector) -> bool:
+    """Whether a step is heading for a bound, or for a row's limit."""
+    model = state.model
     rates = model.jacobian @ step
     gaps = np.where(rates > 0, model.upper - model.values, model.values - model.lower)
     noise = _FAR * state.noise.rows * state.frame.scaling.rows
@@ -70,6 +72,8 @@ def _is_limited(state: State) -> bool:
 
 def _is_far(state: State) -> bool:
     first, origin = state.frame.first_sizes, state.frame.origin
+    if not state.trail.steps:
+        return False
     fall = origin.objective - state.objective
     if fall > _ENDLESS * max(first.objective, 1.0) and -state.objective > abs(origin.objective):
         return True
@@ -128,14 +132,17 @@ def _promises_little(state: State, norm: Norm) -> bool:
         reach *= max(1.0, largest(excess) / (slope or np.inf))
     model = attrs.evolve(
         model,
-        jacobian=scaled(model.jacobian, np.ones(len(excess)), reach),
+        values=model.values / violation,
+        jacobian=scaled(model.jacobian, np.full(len(excess), 1 / violation), reach),
+        lower=model.lower / violation,
+        upper=model.upper / violation,
         step_lower=model.step_lower / reach,
         step_upper=model.step_upper / reach,
     )
     if type(norm) is L2:  # phi is smooth, and its gradient bounds Delta
         slopes = excess @ model.jacobian
         room = np.where(slopes < 0, model.step_upper, -model.step_lower)
-        if np.abs(slopes) @ np.minimum(room, 1.0) <= _LITTLE * violation**2:
+        if np.abs(slopes) @ np.minimum(room, 1.0) <= _LITTLE * violation:
             return True
-    best = least_violation(model, norm, LInf(), 1.0, violation)
-    return best.violation_change >= -_LITTLE * violation
+    best = least_violation(model, norm, LInf(), 1.0, 1.0)
+    return best.violation_change >= -_LITTLE

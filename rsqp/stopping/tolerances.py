@@ -50,7 +50,11 @@ class Tolerances:
 
     def __call__(self, progress: Progress, /) -> Outcome | None:
         state, direction, stuck = progress.state, progress.direction, progress.stuck
-        if direction is None and has_run_away(state) and is_feasible_but_for_rounding(state):
+        if (
+            direction
+            and has_run_away(state, direction.step)
+            and is_feasible_but_for_rounding(state)
+        ):
             return Outcome.unbounded
         allowance = self.shortfall if stuck or state.iteration >= _SLOW else 1.0
         optimality, feasibility = allowance * self.optimality, allowance * self.feasibility
