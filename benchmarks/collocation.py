@@ -1,6 +1,6 @@
 """Collocation with no derivatives and no pattern of nonzeros: rsqp beside SLSQP.
 
-The problem steers a Van der Pol oscillator to rest with a bounded force, by the trapezoidal rule.
+By default it steers a Van der Pol oscillator to rest with a bounded force, by the trapezoidal rule.
 Both solvers get the same plain NumPy functions, as a package such as python-control passes them.
 """
 
@@ -14,16 +14,27 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import minimize
 
 import rsqp
 from benchmarks import markdown
 from benchmarks.arguments import matching, positive
+from benchmarks.trajectories import SYSTEMS, Transcription
 
-HORIZON, FORCE = 10.0, 0.75
-FIRST_STATE = np.array([1.0, 0.5])
 METHODS = {"rsqp": rsqp.scipy_method, "slsqp": "SLSQP"}
 LARGE = 6000  # SLSQP's workspace alone would take gigabytes there
+
+
+class Form(NamedTuple):
+    """How the problem is written. The command's options describe the fields."""
+
+    simpson: bool = False
+    blocks: bool = False
+    apart: bool = False
+    gradient: bool = False
+
+
+PLAIN = Form()
 
 
 class Run(NamedTuple):
@@ -38,56 +49,41 @@ class Run(NamedTuple):
     violation: float
 
 
-def cost(x: np.ndarray) -> float:
-    """x holds the position, the velocity and the force at each point in turn."""
-    return float(_integrals(np.sum(x.reshape(-1, 3) ** 2, axis=1)).sum())
-
-
-def defects(x: np.ndarray) -> np.ndarray:
-    """How far the states miss their first values, and the dynamics in each interval."""
-    position, velocity, force = x.reshape(-1, 3).T
-    states = np.column_stack([position, velocity])
-    rates = np.column_stack([velocity, (1 - position**2) * velocity - position + force])
-    missed = np.diff(states, axis=0) - _integrals(rates)
-    return np.concatenate([states[0] - FIRST_STATE, missed.ravel()])
-
-
-def _integrals(rates: np.ndarray) -> np.ndarray:
-    return HORIZON / (len(rates) - 1) * (rates[:-1] + rates[1:]) / 2
-
-
-def solve(solver: str, variables: int) -> Run:
+def solve(solver: str, variables: int, system: str = "oscillator", form: Form = PLAIN) -> Run:
     """Solve the problem with about so many variables, from zeros."""
+    problem = Transcription(SYSTEMS[system], variables, form.simpson, form.blocks)
     calls: Counter[str] = Counter()
 
-    def counted(function):
+    def counted(function, name):
         def call(x):
-            calls[function.__name__] += 1
+            calls[name] += 1
             return function(x)
 
         return call
 
-    upper = np.tile([np.inf, np.inf, FORCE], max(variables // 3, 3))
+    problem.defects = counted(problem.defects, "defects")
     began = time.perf_counter()
     result = minimize(
-        counted(cost),
-        np.zeros(len(upper)),
+        counted(problem.cost, "cost"),
+        problem.start,
         method=METHODS[solver],
-        bounds=Bounds(-upper, upper),
-        constraints={"type": "eq", "fun": counted(defects)},
+        jac=problem.gradient if form.gradient else None,
+        bounds=problem.bounds,
+        constraints=problem.constraints(form.apart),
         options={"maxiter": 1000},
     )
     seconds = time.perf_counter() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
-    violation = np.abs(defects(result.x)).max()
-    return Run(result.success, result.nit, calls, seconds, megabytes, cost(result.x), violation)
+    spent, cost = calls.copy(), problem.cost(result.x)
+    violation = np.abs(np.append(problem.ends(result.x), problem.defects(result.x))).max()
+    return Run(result.success, result.nit, spent, seconds, megabytes, cost, violation)
 
 
-def measure(solver: str, variables: int) -> Run:
-    """One run, after a tiny one that pays for the first use of each library."""
-    solve(solver, 30)
-    return solve(solver, variables)
+def measure(solver: str, variables: int, system: str, form: Form) -> Run:
+    """One run, after a small one that pays for the first use of each library."""
+    solve(solver, 120, "oscillator", form)
+    return solve(solver, variables, system, form)
 
 
 def main() -> None:
@@ -95,14 +91,22 @@ def main() -> None:
     parser.add_argument("--variables", type=positive, default=600)
     parser.add_argument("--solvers", default="rsqp,slsqp")
     parser.add_argument("--large", action="store_true", help=f"add rsqp with {LARGE} variables")
+    parser.add_argument("--systems", default="oscillator", help=f"among {', '.join(SYSTEMS)}")
+    parser.add_argument("--simpson", action="store_true", help="use the Hermite-Simpson rule")
+    parser.add_argument("--blocks", action="store_true", help="store each quantity in one piece")
+    parser.add_argument("--apart", action="store_true", help="pass the ends as their own block")
+    parser.add_argument("--gradient", action="store_true", help="give the objective's gradient")
     args = parser.parse_args()
     jobs = [(name, args.variables) for name in matching(parser, "--solvers", args.solvers, METHODS)]
-    runs = {}
-    for job in jobs + [("rsqp", LARGE)] * args.large:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            runs[job] = fresh.submit(measure, *job).result()
+    systems, runs = matching(parser, "--systems", args.systems, SYSTEMS), {}
+    form = Form(*(getattr(args, name) for name in Form._fields))
+    for system in systems:
+        for job in jobs + [("rsqp", LARGE)] * args.large:
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                runs[*job, system] = fresh.submit(measure, *job, system, form).result()
     lines = [
         {
+            "system": system,
             "solver": solver,
             "variables": variables,
             "success": "yes" if run.success else "no",
@@ -114,14 +118,14 @@ def main() -> None:
             "objective": f"{run.objective:.7g}",
             "violation": f"{run.violation:.0e}",
         }
-        for (solver, variables), run in runs.items()
+        for (solver, variables, system), run in runs.items()
     ]
     print(markdown.table(lines))
-    if len(jobs) == len(METHODS):
-        ours, theirs = runs["rsqp", args.variables], runs["slsqp", args.variables]
+    for system in systems if len(jobs) == len(METHODS) else ():
+        ours, theirs = (runs[name, args.variables, system] for name in METHODS)
         print(
-            f"\nrsqp takes {ours.calls['defects'] / theirs.calls['defects']:.2f} of SLSQP's calls "
-            f"to the rows, and {ours.seconds / theirs.seconds:.2f} of its time."
+            f"\n{system}: rsqp takes {ours.calls['defects'] / theirs.calls['defects']:.2f} "
+            f"of SLSQP's calls to the rows, and {ours.seconds / theirs.seconds:.2f} of its time."
         )
 
 

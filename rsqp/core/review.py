@@ -7,6 +7,7 @@ import attrs
 from rsqp.core.answers import expected_or_none
 from rsqp.core.ask import last_word
 from rsqp.core.looks import after_a_verdict, is_suspect, on_the_way, when_stuck
+from rsqp.core.pattern import look_at_pattern
 from rsqp.core.restart import FIRST, ROWS_MET, USER_ROWS, restarted
 from rsqp.core.site import near, value_near
 from rsqp.core.update import REMEMBERED
@@ -51,9 +52,10 @@ def review(
     Args:
         stuck: Whether no step can be taken.
     """
-    judge, reason = judge_for(solver), None
+    judge = judge_for(solver)
+    state, reason = look_at_pattern(oracle, solver, state)
     verdict = partial(last_word, solver, info.direction)
-    if stuck:
+    if stuck and reason is None:
         state, reason = when_stuck(oracle, solver, verdict(state), info, verdict)
     if state.outcome is None and reason is None:
         state, reason = on_the_way(oracle, solver, state, info, verdict)

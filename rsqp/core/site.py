@@ -10,7 +10,9 @@ from scipy.sparse.linalg import LinearOperator
 from rsqp.core.answers import expected_curvature
 from rsqp.evaluation.differences import Map
 from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
+from rsqp.evaluation.path import SMALL
 from rsqp.hessians import Site
+from rsqp.hessians.differenced.spot import SampledSite, Spot
 from rsqp.kernels.arrays import Vector, clip, read_only
 from rsqp.kernels.matrices import scaled
 from rsqp.measures import gauge_at
@@ -58,7 +60,17 @@ def site_of(
         length, relaxed = info.stride.length, info.direction.residual is not None
     functions = exact, partial(near, oracle, state), needs_differences(oracle.problem)
     position = read_only(state.x / state.frame.scaling.variables)
-    return Site(state.model, state.multipliers, step, change, *functions, length, relaxed, position)
+    site = Site(state.model, state.multipliers, step, change, *functions, length, relaxed, position)
+    return _sampled(oracle, state, site) if site.model.sparse and site.estimated else site
+
+
+def _sampled(oracle: Oracle, state: State, site: Site) -> Site:
+    """The site with the means to take second differences, unless the problem is small."""
+    if len(state.x) <= SMALL:
+        return site
+    before = state.trail.places[-1] if site.step.any() else None
+    known = state.point, state.derivatives, state.noise.together, state.frame.scaling, before
+    return SampledSite(**attrs.asdict(site, recurse=False), spot=Spot(oracle, *known))
 
 
 def near(oracle: Oracle, state: State, step: Vector) -> Linearisation | None:

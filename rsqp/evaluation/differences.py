@@ -1,18 +1,31 @@
 """Finite differences that never leave the bounds."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any, Literal, TypeAlias
 
 import attrs
 import numpy as np
+import scipy.sparse
 
 from rsqp._validation import between, check_callable, real_array
 from rsqp.kernels.arrays import EPSILON, Indices, Mask, Matrix, Vector, clip, read_only
-from rsqp.kernels.matrices import all_finite, entries, is_dense, row_of_entries, with_entries
+from rsqp.kernels.matrices import (
+    DENSE_LIMIT,
+    all_finite,
+    check_fits,
+    entries,
+    is_dense,
+    row_of_entries,
+    with_entries,
+)
 
 Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 Evaluate: TypeAlias = Callable[[list[Any]], list[Any]]
 """Returns a function's values at each of some points."""
+
+WAY_OUT = "give a sparse jacobian, or its sparsity pattern"
+"""What to do about a Jacobian by differences that is too large."""
 
 _BATCH = 2_000_000  # the most numbers in the points that exist at once
 _SPACINGS = 4  # between neighbouring doubles; a shorter step might not change x at all
@@ -174,8 +187,34 @@ def dense_jacobian(evaluate: Evaluate, base: Vector, at: Stencil) -> Matrix:
     return transposed.T
 
 
+def thinned_jacobian(evaluate: Evaluate, base: Vector, at: Stencil) -> Matrix:
+    """The same as a CSR matrix of its nonzeros, which is never whole in memory."""
+    size, count, pieces = len(at.x), 0, []
+    batch = _BATCH // (size + len(base)) + 1
+    for start in range(0, size, batch):
+        piece = np.zeros((min(batch, size - start), len(base)))
+        for target, weight in zip(at.targets, at.weights, strict=True):
+            own = weight[start : start + batch].nonzero()[0]
+            for points in moved(at.x, target, start + own, len(base)):
+                piece[own] += ((np.array(evaluate(points)) - base) * weight[start + own, None]).real
+        pieces.append(scipy.sparse.csr_array(piece))
+        if (count := count + pieces[-1].nnz) > DENSE_LIMIT:
+            check_fits(len(base), size, "the finite-difference Jacobian", WAY_OUT)
+    return scipy.sparse.csr_array(scipy.sparse.vstack(pieces).T)
+
+
+def moved(x: Vector, target: Any, sets: Iterable[Any], values: int) -> Iterator[list[Any]]:
+    """x with each set of variables at its target, in batches that fit with so many values each."""
+    sets, x = iter(sets), x.astype(target.dtype)
+    while batch := list(islice(sets, _BATCH // (len(x) + values) + 1)):
+        points = [x.copy() for _ in batch]
+        for point, chosen in zip(points, batch, strict=True):
+            point[chosen] = target[chosen]
+        yield points
+
+
 def grouped_jacobian(
-    evaluate: Evaluate, base: Vector, pattern: Matrix, groups: Indices, at: Stencil
+    pattern: Matrix, groups: Indices, evaluate: Evaluate, base: Vector, at: Stencil
 ) -> Matrix:
     """The same for a Jacobian with a known CSR pattern, one group of variables at a time."""
     rows, columns = row_of_entries(pattern), pattern.indices

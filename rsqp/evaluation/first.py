@@ -8,8 +8,9 @@ import attrs
 import numpy as np
 
 from rsqp.evaluation.caller import user_call
-from rsqp.evaluation.differences import Differences, Gauge
-from rsqp.evaluation.layout import Layout, lay_out, starting_point
+from rsqp.evaluation.detection import detect, widen
+from rsqp.evaluation.differences import WAY_OUT, Differences, Gauge
+from rsqp.evaluation.layout import lay_out, starting_point
 from rsqp.evaluation.oracle import (
     Counts,
     Derivatives,
@@ -18,16 +19,16 @@ from rsqp.evaluation.oracle import (
     joined,
     make_point,
 )
+from rsqp.evaluation.path import SMALL, prefers_sparse
 from rsqp.evaluation.probes import beside
 from rsqp.evaluation.returned import as_number, as_vector
 from rsqp.kernels.arrays import Matrix, Vector, clip, generic_vector, read_only
 from rsqp.kernels.matrices import (
-    DENSE_LIMIT,
     all_finite,
     check_fits,
     entries,
-    is_dense,
     row_sizes,
+    stacked,
     to_path,
 )
 from rsqp.problem import Problem, blocks_of
@@ -39,8 +40,6 @@ _ZERO, _ZERO_WITHIN = 1e-25, 1e-12  # a start that stands for zero: outright, or
 _INSIDE = (1e-2, 0.5)  # lengths from a bound on which a function is not finite
 _BESIDE = 1e-3  # lengths from a start that has values but no derivatives
 _SINGLE = float(np.finfo(np.float32).eps)
-_SMALL = 100  # variables; up to here the dense path is faster, whatever the derivatives' form
-_LARGE = 1000  # variables; beyond this it is too slow
 
 
 def first_point(
@@ -88,9 +87,16 @@ def first_derivatives(
     oracle: Oracle, start: Point, sparse: bool | None
 ) -> tuple[Point, Derivatives]:
     """The derivatives at the start or beside it. The oracle learns the path and constant blocks."""
+    aside = None
+    if len(start.x) > SMALL and (aside := detect(oracle, start)) is None:
+        _check_size(oracle)
     point, gradient, blocks = _differentiable_start(oracle, start)
+    if oracle.layout.detected is not None:  # the start may lie on another branch than its side
+        jacobian = stacked([to_path(block, True) for block in blocks], len(gradient), True)
+        if widen(oracle, point, jacobian):
+            point, gradient, blocks = _differentiable_start(oracle, point)
     layout, constraints = oracle.layout, blocks_of(oracle.problem).values()
-    sparse = _prefers_sparse(layout, blocks) if sparse is None else sparse
+    sparse = prefers_sparse(oracle, blocks, aside) if sparse is None else sparse
     if sparse or any(constraint.linear is True for constraint in constraints):
         known = tuple(
             attrs.evolve(block, constant_jacobian=read_only(to_path(matrix, sparse)))
@@ -165,8 +171,11 @@ def _differentiable_start(oracle: Oracle, start: Point) -> tuple[Point, Vector, 
     raise ValueError(f"{name} holds NaN or inf at x0 and beside it: start where it is finite")
 
 
-def _prefers_sparse(layout: Layout, blocks: list[Matrix]) -> bool:
-    variables, rows = len(layout.lower), len(layout.linear)
-    if variables > _LARGE or variables * rows > DENSE_LIMIT // 10:
-        return True
-    return variables > _SMALL and not all(is_dense(block) for block in blocks)
+def _check_size(oracle: Oracle) -> None:
+    """Refuse rows that have shown no sparsity, if their Jacobian would be too large."""
+    layout, rows = oracle.layout, 0
+    for i in oracle.undeclared:
+        if not (layout.detected and i in layout.detected.members):
+            rows += (block := layout.blocks[i - 1]).size
+            what = f"the finite-difference Jacobian, with {block.label},"
+            check_fits(rows, len(layout.lower), what, WAY_OUT)

@@ -9,10 +9,8 @@ import scipy.sparse
 from rsqp._validation import real_array
 from rsqp.evaluation.colouring import colour_columns
 from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, clip, read_only
-from rsqp.kernels.matrices import all_finite, check_fits
+from rsqp.kernels.matrices import all_finite
 from rsqp.problem import Constraint, Problem, blocks_of
-
-_WAY_OUT = "give a sparse jacobian, or its sparsity pattern"
 
 
 @attrs.frozen(eq=False)
@@ -24,6 +22,23 @@ class Block:
     size: int
     pattern: Matrix | None = None
     constant_jacobian: Matrix | None = None
+
+
+@attrs.frozen(eq=False)
+class Detected:
+    """Sparsity that the problem did not declare.
+
+    Attributes:
+        members: The blocks, counted from 1, whose pattern was found. Any other block without a
+            pattern is differenced one variable at a time, and only its nonzeros are kept.
+        pattern, groups: Those of the members' rows.
+        widenings: How often the pattern has proved too narrow.
+    """
+
+    members: tuple[int, ...] = ()
+    pattern: Matrix = None
+    groups: Any = None
+    widenings: int = 0
 
 
 @attrs.frozen(eq=False)
@@ -44,6 +59,7 @@ class Layout:
     groups: Indices | None
     sparse: bool = False
     dependent: bool = False
+    detected: Detected | None = None
 
 
 def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:
@@ -63,7 +79,7 @@ def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:
 
 def lay_out(problem: Problem, lower: Vector, upper: Vector, sizes: list[int]) -> Layout:
     """The layout of a problem whose blocks returned ``sizes`` values."""
-    blocks, start, total, differenced = [], 0, sum(sizes), 0
+    blocks, start, total = [], 0, sum(sizes)
     row_lower, row_upper, linear = np.empty(total), np.empty(total), np.empty(total, dtype=bool)
     for (label, constraint), size in zip(blocks_of(problem).items(), sizes, strict=True):
         _check_rows(constraint, label, size)
@@ -71,10 +87,6 @@ def lay_out(problem: Problem, lower: Vector, upper: Vector, sizes: list[int]) ->
         row_lower[rows], row_upper[rows] = constraint.lower, constraint.upper
         linear[rows] = constraint.linear
         blocks.append(Block(label, rows, size, _pattern(constraint, label, size, len(lower))))
-        if constraint.jacobian is None and constraint.sparsity is None:
-            differenced += size
-            what = f"the finite-difference Jacobian, with {label},"
-            check_fits(differenced, len(lower), what, _WAY_OUT)
     patterns = [block.pattern for block in blocks if block.pattern is not None]
     groups = read_only(colour_columns(scipy.sparse.vstack(patterns))) if patterns else None
     limits = read_only(row_lower), read_only(row_upper)

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -16,8 +16,8 @@ from rsqp.evaluation.layout import Block, Layout
 from rsqp.evaluation.rank import without_false_rank
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
 from rsqp.evaluation.together import Together, at_each
-from rsqp.kernels.arrays import Mask, Matrix, Vector, clip, read_only
-from rsqp.kernels.matrices import added, all_finite, entries, is_dense, stacked, to_path
+from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, clip, read_only
+from rsqp.kernels.matrices import added, all_finite, entries, is_dense, scaled, stacked, to_path
 from rsqp.problem import Constraint, Problem, blocks_of
 
 
@@ -88,6 +88,15 @@ class Oracle:
         """For the objective and then each row, whether the problem gives its gradient."""
         return given_gradients(self.problem, self.layout)
 
+    @property
+    def undeclared(self) -> list[int]:
+        """The blocks, counted from 1, that have rows but neither a Jacobian nor a pattern."""
+        return [
+            i
+            for i, (block, constraint) in enumerate(self._blocks, 1)
+            if block.size and constraint.jacobian is None and block.pattern is None
+        ]
+
     def steps(self, x: Vector) -> Vector:
         """The step of a difference in each variable."""
         return fd.step_sizes(self.differences, self.gauge, x)
@@ -132,14 +141,24 @@ class Oracle:
             jacobian = stacked([to_path(block, sparse) for block in blocks], len(gradient), sparse)
         return Derivatives(read_only(gradient), read_only(jacobian))
 
-    def derivative_blocks(self, x: Vector, point: Point | None) -> tuple[Vector, list[Matrix]]:
-        """The gradient, and each block's Jacobian in the form in which it came."""
+    def gradient(self, x: Vector) -> Vector:
+        """The objective's gradient alone, which the problem must give."""
+        self._gradients += 1
+        return self._given_gradient(x)
+
+    def _given_gradient(self, x: Vector) -> Vector:
+        return as_vector(self._call(self.problem.gradient, x.copy()), "the gradient (jac)", len(x))
+
+    def derivative_blocks(
+        self, x: Vector, point: Point | None, with_gradient: bool = True
+    ) -> tuple[Vector, list[Matrix]]:
+        """The gradient, or else zeros; and each block's Jacobian in the form in which it came."""
         self._gradients += 1
         found: list[Any] = [None]
-        if self.problem.gradient is not None:
-            found[0] = as_vector(
-                self._call(self.problem.gradient, x.copy()), "the gradient (jac)", len(x)
-            )
+        if not with_gradient:
+            found[0] = np.zeros(len(x))
+        elif self.problem.gradient is not None:
+            found[0] = self._given_gradient(x)
         for block, constraint in self._blocks:
             matrix = block.constant_jacobian
             if matrix is None and constraint.jacobian is not None:
@@ -151,34 +170,82 @@ class Oracle:
         if missing := [i for i, matrix in enumerate(found) if matrix is None]:
             assert point is not None
             for i, matrix in self._estimate(point, missing).items():
-                found[i] = matrix if i else matrix[0].copy()
+                found[i] = matrix if i else to_path(matrix, False)[0].copy()
         return found[0], found[1:]
+
+    def changes(
+        self, point: Point, members: Sequence[int], target: Vector, sets: Iterable[Any]
+    ) -> Iterator[Vector]:
+        """How some functions change when each set of variables alone moves to its ``target``.
+
+        The ``members`` are the objective (number 0) and blocks (from 1). No other is called.
+        """
+        function, base = self._together(point, members)
+        for batch in fd.moved(point.x, target, sets, len(base)):
+            yield from np.array(self._at_each(function, batch)) - base
+
+    def each_change(self, point: Point, target: Vector) -> Matrix:
+        """How each function changes when each variable alone moves to its ``target``, as CSR.
+
+        The objective is row 0. Rows that have a pattern share their calls, as in a difference.
+        """
+        blocks, moves = self.layout.blocks, target - point.x
+        at = fd.Stencil(point.x, (target,), (1.0 * (moves != 0),))
+        found: dict[int, Matrix] = {
+            i: scaled(block.constant_jacobian, np.ones(block.size), moves)
+            for i, block in enumerate(blocks, 1)
+            if block.constant_jacobian is not None
+        }
+        missing = [i for i in range(len(blocks) + 1) if i not in found]
+        found |= self._by_methods(point, missing, lambda estimate: estimate(at))
+        return stacked([to_path(found[i], True) for i in sorted(found)], len(target), sparse=True)
+
+    def owners(self, rows: Indices) -> tuple[list[int], Indices]:
+        """The blocks that hold these rows, and each row's place among those blocks' values."""
+        sizes = np.array([block.size for block in self.layout.blocks])
+        owners = np.repeat(np.arange(len(sizes)), sizes)
+        among = np.isin(owners, owners[rows])
+        return (np.unique(owners[rows]) + 1).tolist(), np.cumsum(among)[rows] - 1
 
     def _estimate(self, point: Point, missing: list[int]) -> dict[int, Matrix]:
         """Differences of the objective (number 0) and of the blocks (from 1) that are missing."""
-        layout, found = self.layout, {}
-        scheme, steps = self.differences.scheme, self.steps(point.x)
-        grouped = [i for i in missing if i and layout.blocks[i - 1].pattern is not None]
-        for members in ([i for i in missing if i not in grouped], grouped):
-            if not members:
-                continue
+        limits = self.steps(point.x), self.layout.lower, self.layout.upper
+        scheme, x = self.differences.scheme, point.x
+        return self._by_methods(
+            point, missing, lambda way: fd.where_finite(way, scheme, x, *limits)
+        )
+
+    def _by_methods(
+        self, point: Point, missing: list[int], apply: Callable[[Any], Matrix]
+    ) -> dict[int, Matrix]:
+        """Each function's matrix. ``apply`` is given what turns a stencil into one."""
+        found = {}
+        for members, method in self._methods(missing):
             function, base = self._together(point, members)
-            evaluate = partial(self._at_each, function)
-            estimate = partial(fd.dense_jacobian, evaluate, base)
-            if members is grouped and layout.groups is not None:
-                patterns = [layout.blocks[i - 1].pattern for i in members]
-                pattern = stacked(patterns, len(steps), sparse=True)
-                estimate = partial(fd.grouped_jacobian, evaluate, base, pattern, layout.groups)
-            matrix = fd.where_finite(estimate, scheme, point.x, steps, layout.lower, layout.upper)
+            matrix = apply(partial(method, partial(self._at_each, function), base))
             for i, (_, _, start, stop) in zip(members, function.parts, strict=True):
-                found[i] = matrix[start:stop]
+                found[i] = matrix if len(members) == 1 else matrix[start:stop]
         return found
+
+    def _methods(self, missing: list[int]) -> Iterator[tuple[Sequence[int], Callable[..., Matrix]]]:
+        """The functions that share their points, and how each such set is differenced."""
+        layout, detected = self.layout, self.layout.detected
+        declared = [i for i in missing if i and layout.blocks[i - 1].pattern is not None]
+        rest = sorted(set(missing).difference(declared, detected.members if detected else ()))
+        if rest:
+            yield rest, fd.thinned_jacobian if detected and rest != [0] else fd.dense_jacobian
+        if declared and layout.groups is not None:
+            patterns = [layout.blocks[i - 1].pattern for i in declared]
+            pattern = stacked(patterns, len(layout.lower), sparse=True)
+            yield declared, partial(fd.grouped_jacobian, pattern, layout.groups)
+        if detected and detected.members:
+            yield detected.members, partial(fd.grouped_jacobian, detected.pattern, detected.groups)
 
     def _at_each(self, function: Together, points: list[Any]) -> list[Any]:
         self._values += len(points)
         return at_each(function, self._workers, self._call, points)
 
-    def _together(self, point: Point, members: list[int]) -> tuple[Together, Vector]:
+    def _together(self, point: Point, members: Sequence[int]) -> tuple[Together, Vector]:
         parts, values, size, blocks = [], [], 0, list(self._blocks)
         for i in members:
             if i:

@@ -3,6 +3,8 @@
 import attrs
 
 from rsqp.hessians.bfgs import BFGS
+from rsqp.hessians.differenced.policy import Differenced
+from rsqp.hessians.differenced.spot import SampledSite
 from rsqp.hessians.estimated import Estimated
 from rsqp.hessians.exact import Exact
 from rsqp.hessians.protocol import HessianPolicy, Site
@@ -29,4 +31,6 @@ class Automatic:
 def _choice(site: Site) -> HessianPolicy:
     if site.exact is not None:
         return _EXACT
+    if isinstance(site, SampledSite):
+        return Differenced()
     return _SPARSE if site.model.sparse else _DENSE

@@ -35,8 +35,10 @@ from rsqp.evaluation.probes import (
 )
 from rsqp.kernels.arrays import EPSILON, Mask, Vector, clip, largest, read_only
 from rsqp.problem import Problem
-from rsqp.scaling.bends import Bends, bends_at
+from rsqp.scaling.bends import Bends
 from rsqp.scaling.lengths import CLOSE, above_noise, lengths_from
+from rsqp.scaling.level import level_bend
+from rsqp.scaling.lockstep import bends_at
 from rsqp.scaling.sizes import UNEVEN, Sizes, gaps_at, held_at_bounds, is_uneven, sizes_at
 
 _TYPICAL = 4.0  # rounding is a bound and roughness a mean, each this far from what spoils a step
@@ -179,6 +181,9 @@ def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> S
     layout, guess, point = oracle.layout, oracle.gauge.lengths, survey.point
     doubtful, tiny = _is_doubtful(oracle, survey, noise), guess < 1 / ORDINARY
     odd = bool(tiny.any()) or largest(guess) > ORDINARY
+    if not (doubtful or odd) and (bend := level_bend(oracle, point, survey.derivatives)):
+        sizes = sizes_at(layout, point, survey.derivatives, noise, guess, bend)
+        return attrs.evolve(survey, sizes=sizes)
     if doubtful and tiny.any() and not estimated:  # perhaps every small start was meant as zero
         lengths = guess_lengths(point.x, layout.lower, layout.upper, 0.0)
         sizes = sizes_at(layout, point, survey.derivatives, noise, lengths)

@@ -10,6 +10,10 @@ import rsqp
 SIZE = 100_000
 
 
+def centred(x):
+    return x - x.mean()
+
+
 def repeated_row(x):
     return np.broadcast_to(1.0, (SIZE, SIZE))  # a view, which takes no memory until it is copied
 
@@ -17,8 +21,11 @@ def repeated_row(x):
 @pytest.mark.parametrize(
     ("keywords", "way_out"),
     [
-        ({"constraints": {"type": "eq", "fun": np.sin}}, "sparsity pattern"),
-        ({"constraints": [{"type": "eq", "fun": lambda x: x[:300]}] * 2}, "sparsity pattern"),
+        ({"constraints": {"type": "eq", "fun": centred}}, "sparsity pattern"),
+        (
+            {"constraints": [{"type": "eq", "fun": lambda x: centred(x)[:300]}] * 2},
+            "sparsity pattern",
+        ),
         ({"constraints": {"type": "eq", "fun": np.sin, "jac": repeated_row}}, "sparse matrix"),
         ({"hess": repeated_row}, "sparse matrix"),
         ({"options": {"sparse": False}}, "do not force the dense path"),
