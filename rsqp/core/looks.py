@@ -48,9 +48,7 @@ def on_the_way(
 ) -> Looked:
     """Measures whatever the steps so far give cause to doubt."""
     if _looks_rounded(state):
-        new, louder = look_at_noise(
-            oracle, state, "digits", np.arange(len(state.point.rows) + 1) == 0
-        )
+        new, louder = look_at_noise(oracle, state, "digits", _objective_alone(state))
         if louder:
             return _with_longer_steps(oracle, solver, state, new), _NOISE
         state = new
@@ -123,13 +121,17 @@ def when_stuck(
     return state, None
 
 
+def _objective_alone(state: State) -> Mask:
+    return np.arange(len(state.point.rows) + 1) == 0
+
+
 def _in_play(state: State) -> Mask:
     """The objective, and the rows that are active or missed."""
     return np.append(True, (state.multipliers.rows != 0) | (state.point.excess != 0))
 
 
 def _look_at_kinks(oracle: Oracle, state: State, info: Info, verdict: Verdict) -> State:
-    """The state made optimal, if kinks or jumps along the last direction explain what is left.
+    """The state made optimal, if kinks or jumps in the objective explain what is left.
 
     They are no reason for longer differences, so they are forgotten unless they end the run.
     """
@@ -138,7 +140,7 @@ def _look_at_kinks(oracle: Oracle, state: State, info: Info, verdict: Verdict) -
         return state
     span = info.direction.step * state.frame.scaling.variables
     span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
-    rough, louder = look_at_noise(oracle, state, "kinks", _in_play(state), span)
+    rough, louder = look_at_noise(oracle, state, "kinks", _objective_alone(state), span)
     return rough if louder and (rough := verdict(rough)).outcome is Outcome.optimal else state
 
 

@@ -20,7 +20,7 @@ def look_at_noise(
     """The state with its noise measured, and whether that has changed it."""
     frame, here = state.frame, (state.point, state.derivatives)
     old, oracle.gauge = frame.findings.roughness, gauge_at(state)
-    sizes = np.append(frame.sizes.objective, frame.sizes.rows)
+    sizes = np.append(frame.sizes.objective, np.minimum(frame.sizes.rows, frame.first_sizes.rows))
     rounding = noise_of(oracle, None, *here).together
     found = roughness_at(oracle, *here, old, rounding, wanted, sizes, span)
     noise = noise_of(oracle, found, *here)
