@@ -86,9 +86,9 @@ def test_a_pattern_groups_columns():
     rows = NonlinearConstraint(
         recorded(chain, points), 1, 1, finite_diff_jac_sparsity=chain_pattern(size)
     )
-    result = rsqp.minimize(
-        np.sum, np.ones(size), jac=np.ones_like, constraints=rows, options={"maxiter": 0}
-    )
+    # The default policy would add the calls of its second differences.
+    options = {"maxiter": 0, "solver": rsqp.Solver(hessian=rsqp.hessians.LimitedMemory())}
+    result = rsqp.scipy_method(np.sum, np.ones(size), jac=np.ones_like, constraints=rows, **options)
     assert (
         len(points) == result.nfev == 5
     )  # the start, two groups, a test of noise, and the start again
