@@ -21,7 +21,16 @@ from rsqp.stopping.standing import Record
 
 
 def iterate(problem: Problem, solver: Solver, start: Any) -> Iterator[tuple[State, Info]]:
-    """Each state after ``start``, which is a point or a state, until one has an outcome."""
+    """Runs the solver one step at a time, until a state has an outcome.
+
+    Args:
+        problem: What to solve.
+        solver: The parts of the method.
+        start: A starting point, or a `State` to go on from.
+
+    Yields:
+        The state after each step, and what happened in that step. No limit ends the loop.
+    """
     state = (_resumed if isinstance(start, State) else init)(problem, solver, start)
     while state.outcome is None:
         state, info = step(problem, solver, state)
@@ -41,14 +50,23 @@ def solve(
     warm_start: Result | State | None = None,
     multipliers: Any = None,
 ) -> Result:
-    """Run from a point, or go on from a state, to a verdict or a limit.
+    """Runs the solver until it reaches a verdict or a limit.
 
     Args:
-        max_iterations: The most iterations of this call.
-        time_limit: In seconds. It is checked between iterations.
-        callback: Gets the state and the info after each iteration, and may raise StopIteration.
-        display: Whether to print a table as the run goes, and a summary.
-        warm_start, multipliers: As for `init`.
+        problem: What to solve.
+        solver: The parts of the method. ``Solver()`` is the default.
+        start: A starting point, or a `State` to go on from.
+        max_iterations: The most iterations that this call takes.
+        time_limit: The most seconds that this call takes. The clock is read between iterations.
+        callback: A function that gets the state and the info after each iteration. It may raise
+            ``StopIteration`` to end the run.
+        display: Whether to print a table as the run goes, and a summary at its end.
+        warm_start: An earlier result or state for a problem of the same size. The run reuses what
+            that one learned, but begins at ``start``, which must be a point.
+        multipliers: A first estimate of the rows' multipliers, as for `init`.
+
+    Returns:
+        The verdict and its point.
     """
     check_count(max_iterations, "max_iterations")
     check_callable(callback, "callback")

@@ -17,6 +17,8 @@ class Outcome(StrEnum):
     stalled = "stalled"
     """No further progress is possible."""
     iteration_limit = "iteration_limit"
+    """The iterations ran out."""
     time_limit = "time_limit"
+    """The time ran out."""
     stopped = "stopped"
     """The callback raised StopIteration."""

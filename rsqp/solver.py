@@ -30,17 +30,20 @@ class Solver:
     """The parts of the method. Each has a default, and any object of its protocol will do.
 
     Attributes:
-        violation_norm: Measures the rows' violation. An infeasible result minimises it.
-        step_norm: Shapes the balls that limit a step.
-        subproblem: Steps 1 and 2.
-        penalty: Step 3.
-        line_search: Step 4.
-        hessian, radius: Step 5.
-        stopping: Gives the verdict.
+        violation_norm: Measures how far the rows miss their limits. An infeasible result
+            minimises it.
+        step_norm: Measures the length of a step.
+        subproblem: Chooses the direction of each step (steps 1 and 2 of the method).
+        penalty: Chooses how much the violation weighs against the objective (step 3).
+        line_search: Chooses how far to go along the direction (step 4).
+        hessian: Chooses the matrix that models the curvature (step 5).
+        radius: Chooses the longest step that is allowed (step 5).
+        stopping: Decides when the run ends, and with which outcome.
         scaling: Chooses the units in which the other parts work.
         recoveries: Each may restart a run before its verdict stands. They are asked in order.
-        differences: How missing derivatives are estimated.
-        sparse: Forces the sparse or the dense path. By default the size and the Jacobian decide.
+        differences: How the derivatives that the problem does not give are estimated.
+        sparse: True forces sparse matrices, and False forces dense ones. By default the size of
+            the problem and the form of its Jacobian decide.
     """
 
     violation_norm: Norm = attrs.field(default=L2(), validator=satisfies(Norm))

@@ -42,7 +42,7 @@ class Frame:
     """What changes only at a restart, or after a closer look.
 
     Attributes:
-        sizes: Those at the last restart; ``first_sizes`` and ``first_noise`` are those at the start.
+        sizes: Those at the last restart. ``first_sizes`` and ``first_noise`` are the start's.
         estimated: Whether the gradient of the objective, and of each row, is a finite difference;
             None if none is.
         user_rows: Whether all rows share one scale, so that phi is the user's own violation.
@@ -95,16 +95,29 @@ class Trail:
 @keeps_locks
 @attrs.frozen(eq=False)
 class State:
-    """All that the next step needs. It pickles, for passing between processes.
+    """Where a run stands, with all that the next step needs. It can be pickled.
 
-    ``x``, ``objective``, ``point`` and ``derivatives`` are in the user's units. The rest is in the
-    scaled units that strategies see. ``frame``, ``trail`` and ``memory`` are the solver's own.
+    The fields from ``model`` to ``hessian`` are in the scaled units that the solver's parts see.
+    The others are in your units.
 
     Attributes:
-        violation: phi.
-        outcome: None while the run goes on.
-        noise: The change below which the values of the objective and of each row mean nothing.
-        residuals: Those on which the outcome was given.
+        point: The variables ``x``, with the values ``objective`` and ``rows`` there.
+        derivatives: The objective's ``gradient`` and the rows' ``jacobian`` at that point.
+        model: The problem to first order around that point.
+        violation: The distance of the rows from their limits, in the violation norm (phi).
+        multipliers: The latest estimates of the multipliers of the rows and the bounds.
+        penalty: A record whose ``value`` is the violation's weight in the merit function (alpha).
+        radii: The longest steps that the two subproblems may take.
+        hessian: A record whose ``matrix`` models the Lagrangian's curvature (H).
+        frame: Private. It holds the scaling, and whatever else changes only at a restart.
+        trail: Private. It holds the last few steps.
+        memory: Private. It holds what the subproblem keeps from one step to the next.
+        iteration: The number of iterations so far.
+        counts: How many ``values``, ``gradients`` and ``hessians`` the run has evaluated.
+        outcome: The verdict, or None while the run goes on.
+        noise: The change below which a function's values mean nothing, as a number ``objective``
+            and a vector ``rows``.
+        residuals: The `Residuals` on which the verdict was given, or None while the run goes on.
     """
 
     point: Point
@@ -126,10 +139,12 @@ class State:
 
     @property
     def x(self) -> Vector:
+        """The variables, in your units."""
         return self.point.x
 
     @property
     def objective(self) -> float:
+        """The objective's value at ``x``, in your units."""
         return self.point.objective
 
     def __eq__(self, other: object) -> bool:
@@ -154,11 +169,13 @@ class Info:
     """What happened in one step, in scaled units. A stage that was not reached is None.
 
     Attributes:
-        request, direction: What steps 1 and 2 were given, and what they found.
-        penalty: alpha after step 3.
-        line, stride: What step 4 was given, and what it chose.
-        merit: P at the point that it chose.
-        restart: The reason, if a recovery restarted the run.
+        request: What the subproblem was given.
+        direction: What the subproblem answered.
+        penalty: The violation's weight in the merit function during this step (alpha).
+        line: What the line search was given.
+        stride: What the line search chose.
+        merit: The merit function's value at the point that it chose (P).
+        restart: The reason, if a recovery or a closer look at the functions restarted the run.
     """
 
     request: Request | None = None

@@ -27,10 +27,12 @@ class WrongDerivative:
     """An entry of a derivative that finite differences contradict.
 
     Attributes:
-        function: Which derivative, as in "the gradient (jac)".
-        entry: ``(variable,)`` in the gradient, and ``(row, variable)`` in the matrix returned.
-        given, estimated: The problem's value, and that of the differences.
-        place: The entry in words, with the user's names.
+        function: Which derivative holds the entry, as in "the gradient (jac)".
+        entry: The entry's index in what that function returns: ``(variable,)`` in a gradient, and
+            ``(row, variable)`` in a matrix.
+        given: The value that your function returned.
+        estimated: The value that finite differences give.
+        place: The entry in words, with your names for the row and the variable.
     """
 
     function: str

@@ -47,8 +47,11 @@ class Differences:
     Attributes:
         scheme: "forward", "central" or "complex". The complex step is exact to rounding, for
             functions that accept complex x.
-        absolute_step, relative_step: The step, for all variables or for each. By default it
-            follows from the variable's measured length and the functions' measured noise.
+        absolute_step: The step, as one number for all variables or as one for each. By default
+            it follows from the variable's length and the functions' noise. A step that you give
+            is lengthened only if the values prove too noisy for it, or if it could not change x.
+        relative_step: The step as a share of the variable's absolute value or of its length,
+            whichever is larger. It is used only without ``absolute_step``.
         precision: The relative error of the functions' values, if you know it. More noise than
             this is found by measurement.
         workers: A ``map`` that evaluates the points, such as that of a process pool.

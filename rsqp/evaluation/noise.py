@@ -87,7 +87,7 @@ def measure_noise(
     the table widens until it does.
 
     Args:
-        along: Returns all functions' values at a share of a span along a line, or None if it cannot.
+        along: Returns all functions' values at a share of a span along a line, or else None.
         base: Their values where the line begins.
         slopes: Their slopes along it, as far as they are known.
         rounding: The noise that they have in any case.

@@ -19,12 +19,14 @@ class Review:
     """A run that is about to end, or that has gone another ten iterations.
 
     Attributes:
-        outcome: The verdict that it would end with, or None.
+        state: Where the run stands.
+        outcome: The verdict that the run would end with, or None if it is going on.
         estimated: Whether some derivative is a finite difference.
-        near: Returns the linearisation's gradient and Jacobian a given scaled step away.
-        tolerances: Those of the solver's stopping test.
-        rise: Returns the change of the scaled Lagrangian over a scaled step, or None if it is not
-            finite. Each call costs one value.
+        near: A function that takes a scaled step, and returns a `Linearisation` with the gradient
+            and the Jacobian there, or None if they are not finite. Each call costs a gradient.
+        tolerances: The tolerances of the solver's stopping test, for a recovery to go by.
+        rise: A function that takes a scaled step, and returns the change of the scaled Lagrangian
+            over it, or None if that is not finite. Each call costs one value.
     """
 
     state: State
@@ -50,10 +52,13 @@ class Restart:
 
     Attributes:
         reason: A few words, which the iteration table shows.
-        x: Where to begin, if not where the run stands. The present verdict is then kept, and
-            stands unless the run finds a better point.
-        differences: Other finite differences. H and the scaling are then kept.
-        rows_first: Whether to give the objective next to no weight until the rows are met.
+        x: The point to begin at, in your units. The present verdict is then kept, and stands
+            unless the run finds a better point. With None, the run stays where it is and measures
+            the variables' lengths again.
+        differences: Finite differences to use from now on. The run then stays where it is, and
+            keeps H, the penalty and the scaling.
+        rows_first: Whether a run from ``x`` gives the objective next to no weight until the rows
+            are met. This keeps the objective from pulling it back to an infeasible point.
     """
 
     reason: str

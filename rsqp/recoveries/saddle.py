@@ -87,7 +87,7 @@ class LeaveSaddle:
     def _most_concave(
         self, review: Review, project: Callable[[Vector], Vector], vector: Vector, edge: Mask
     ) -> tuple[Vector | None, bool]:
-        """A direction of negative curvature among gradient differences; and whether none is seen."""
+        """A direction of negative curvature from gradient differences, and whether all is flat."""
         state, model = review.state, review.state.model
         rows, width = state.multipliers.rows, model.step_upper - model.step_lower
         length = min(_PROBE, width[edge].min(initial=1.0) / 4)

@@ -15,13 +15,15 @@ class Accuracy:
     """The accuracy that a run reached, in the terms of its tolerances.
 
     Attributes:
-        optimality: The smallest ``Tolerances.optimality`` that x meets, with nothing allowed for.
-        feasibility: The same for ``Tolerances.feasibility``.
+        optimality: The error in the optimality conditions at x, on the scale of
+            ``Tolerances.optimality``. Nothing is taken off for noise.
+        feasibility: The largest miss of a row, on the scale of ``Tolerances.feasibility``.
         objective: An estimate of how far the objective is from its value at the answer, in your
             units. It is never below the objective's noise.
         limited_by: Why an ``optimal`` result is short of a tolerance: ``"noise"``,
-            ``"inexact derivatives"`` or ``"slow convergence"``. None if it meets both, and for
-            any other outcome.
+            ``"inexact derivatives"`` or ``"slow convergence"``. It is None for any other outcome,
+            and for a run that met the tolerances. Meeting ``Tolerances.objective`` counts, even
+            if ``optimality`` is then above its own tolerance.
     """
 
     optimality: float

@@ -20,10 +20,12 @@ class Limit:
     """One side of a row or of a variable's bounds, as it takes part in a conflict.
 
     Attributes:
-        index: Among all rows, or among the variables.
-        position: Where it was given, as in ``constraints[1][2]`` or ``x[0]``.
-        name: The user's, if there is one.
-        value: That of the row or the variable.
+        index: The number of the row among all rows, or that of the variable.
+        position: Where you gave it, as in ``constraints[1][2]`` or ``x[0]``.
+        name: The name that you gave it, or None.
+        side: Whether the ``"lower"`` or the ``"upper"`` limit takes part.
+        limit: The value of that limit.
+        value: The value of the row or the variable at the result.
         missed: How far the value lies beyond the limit. It is 0 for a bound, and for a row that
             holds but keeps others from holding.
         multiplier: How fast the least violation falls as the limit is raised.
@@ -49,12 +51,14 @@ class Conflict:
     """Why a result is infeasible. ``print`` lists it.
 
     Attributes:
-        rows, bounds: Those that take part, in the order given.
-        multipliers, bound_multipliers: The certificate, y and z, with an entry for every row and
-            variable: positive at an upper limit, negative at a lower one. ``y @ J + z`` vanishes
-            while y weighs the rows' misses to the whole violation, so no step can lower that.
-        local: Whether a feasible point may exist elsewhere. False if the rows are declared linear
-            and the certificate holds.
+        rows: The limits of rows that take part, in the order that you gave them.
+        bounds: The bounds that take part.
+        multipliers: The weight y of every row in the certificate. It is positive at an upper
+            limit and negative at a lower one, and the rows' misses times y add up to the violation.
+        bound_multipliers: The weight z of every variable's bound, with the same signs. With the
+            Jacobian J, ``y @ J + z`` vanishes, which shows that no step lowers the violation.
+        local: Whether a feasible point may exist elsewhere. It is False if the rows are declared
+            linear and the certificate holds.
     """
 
     rows: tuple[Limit, ...]

@@ -22,14 +22,26 @@ class Result:
     A run that stalls or ends on a limit gives the best point that it saw.
 
     Attributes:
-        message: What happened, and what to try.
-        multipliers, bound_multipliers: Those of ``f + multipliers @ rows + bound_multipliers @ x``:
-            positive at an upper limit, negative at a lower one.
+        outcome: The verdict, or the limit that ended the run.
+        message: What happened, and what to try next.
+        x: The point that the outcome is about.
+        objective: The objective's value at ``x``.
+        gradient: The objective's gradient at ``x``.
+        feasible: Whether ``x`` meets the constraints, by the solver's tolerances.
+        multipliers: One for each row, in the Lagrangian
+            ``f + multipliers @ rows + bound_multipliers @ x``. A multiplier is positive at an
+            upper limit, and negative at a lower one.
+        bound_multipliers: One for each variable, with the same signs.
         violation: The distance of the rows from their limits, in the violation norm.
-        kkt_residual: The largest entry of that Lagrangian's gradient, or of the slackness.
+        kkt_residual: The largest entry of that Lagrangian's gradient, or of complementary
+            slackness. It changes with your units, so ``accuracy`` is the better guide.
+        iterations: The number of iterations, including those after restarts.
+        counts: How many ``values``, ``gradients`` and ``hessians`` the run evaluated.
         state: The last state, from which `solve` can go on.
         conflict: For an infeasible result, the rows and bounds that cannot hold together.
-        wrong_derivatives: For a stalled one, the entries that finite differences contradict at x.
+        wrong_derivatives: For a stalled result, the entries of your derivatives that finite
+            differences contradict.
+        accuracy: How nearly ``x`` meets the KKT conditions, and what kept it from doing better.
     """
 
     outcome: Outcome

@@ -16,7 +16,13 @@ from rsqp.scaling.sizes import Sizes
 
 @attrs.frozen(eq=False)
 class Scaling:
-    """Strategies see ``x / variables``, ``objective * f`` and ``rows * c``."""
+    """The factors that turn your units into those that the solver's parts see.
+
+    Attributes:
+        variables: The unit of each variable. The parts see ``x / variables``.
+        objective: The factor that the objective is multiplied by.
+        rows: The factor that each row is multiplied by.
+    """
 
     variables: Vector = attrs.field(converter=locked_vector)
     objective: float
@@ -39,7 +45,7 @@ class ScalingRule(Protocol):
 
 @attrs.frozen
 class Unscaled:
-    """The user's own units."""
+    """Leaves the problem in your own units. The verdict still rests on measured sizes."""
 
     def __call__(self, sizes: Sizes, /) -> Scaling:
         return Scaling(np.ones(len(sizes.variables)), 1.0, np.ones(len(sizes.rows)))
@@ -47,7 +53,7 @@ class Unscaled:
 
 @attrs.frozen
 class ByGradients:
-    """Every gradient gets a largest entry of about 1."""
+    """Gives each variable a length of about 1, and each function a size of 1."""
 
     def __call__(self, sizes: Sizes, /) -> Scaling:
         exact = np.exp2(np.rint(np.log2(sizes.variables)))  # so that steps land on bounds

@@ -98,7 +98,7 @@ def held_at_bounds(layout: Layout, point: Point, derivatives: Derivatives) -> Ma
 
 
 def is_uneven(layout: Layout, point: Point, derivatives: Derivatives, sizes: Sizes) -> bool:
-    """Whether some variable's length gives it far less effect than the others, or than is needed."""
+    """Whether a variable's length gives it far less effect than the others, or than is needed."""
     lengths = sizes.variables * (layout.lower < layout.upper)
     slopes = row_sizes(derivatives.jacobian, lengths)
     if np.any((np.abs(point.excess) > LOPSIDED * slopes) & (slopes > 0)):

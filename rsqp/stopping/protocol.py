@@ -18,8 +18,8 @@ class Progress:
 
     Attributes:
         state: Where the run stands.
-        violation_norm: The solver's.
-        direction: The solution of Q at this state, or None just after a step.
+        violation_norm: The norm in which the solver measures the violation.
+        direction: The subproblem's answer at this state, or None just after a step.
         stuck: Whether no step can be taken, so that the run ends whatever the test says.
         noisy: Whether the run is stuck although its derivatives are central differences.
     """

@@ -113,7 +113,7 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
         hidden = blurred = 0.0  # differences see further than a search, so let them lead a while
     promise = direction.curvature / scaling.objective if direction and steepest else 0.0
 
-    # Back ends balance every entry only to a share of the steepest, which shows once a run is stuck.
+    # Back ends balance every entry only to a share of the steepest, which shows in a stuck run.
     beside = terms + stuck * min(abs(state.objective), _BALANCE * steepest) / reach_at(state)
 
     def stationarity(slopes: Vector, curvature: Vector, hidden: float, blurred: float) -> Vector:
