@@ -5,11 +5,21 @@ from scipy.optimize import minimize
 
 import rsqp
 
+FREQUENCIES = np.logspace(0.5, 4, 40)  # in radians a second
+
+
+def impedance(ohms, farads):
+    """Of a resistor and a capacitor in parallel."""
+    return ohms / (1 + 1j * FREQUENCIES * ohms * farads)
+
+
+MEASURED = impedance(2200, 4.7e-6)
+
 PROBLEMS = {
-    "An ordinary problem: the point of the unit disc that is nearest to (3, 4)": {
-        "fun": lambda x: (x[0] - 3) ** 2 + (x[1] - 4) ** 2,
-        "x0": [0.0, 0.0],
-        "constraints": [{"type": "ineq", "fun": lambda x: 1 - x @ x}],
+    "A fit in ohms and farads, to the impedance of a circuit with 2200 ohms and 4.7e-06 farads": {
+        "fun": lambda x: np.sum(np.abs(impedance(*x) / MEASURED - 1) ** 2),
+        "x0": [1000, 1e-6],
+        "bounds": [(0, None), (0, None)],
     },
     "A start where the linearised constraint has no solution: the unit circle, from its centre": {
         "fun": lambda x: (x[0] - 3) ** 2 + (x[1] - 4) ** 2,
@@ -26,7 +36,7 @@ PROBLEMS = {
     },
 }
 
-np.set_printoptions(precision=4, suppress=True)
+np.set_printoptions(formatter={"float": "{:.4g}".format})
 for title, problem in PROBLEMS.items():
     theirs = minimize(**problem, method="SLSQP")
     ours = minimize(**problem, method=rsqp.scipy_method)

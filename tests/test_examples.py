@@ -18,7 +18,9 @@ SHOWN = {
     "predictive_control": r"ends 0.0[01]\d rad from upright",
     "rivals": r"paper +optimal.*paper +optimal",
     "trajectory": r"optimal: 5.121 s",
-    "verdicts": r"SLSQP: success.*optimal.*SLSQP: failed.*optimal at x = \[0.6 0.8\].*"
+    "verdicts": r"SLSQP: success at x = \[(?!2200 )[^\n]*\n"
+    r" +rsqp: +optimal at x = \[2200 4.7e-06\].*"
+    r"SLSQP: failed.*optimal at x = \[0.6 0.8\].*"
     r"infeasible at.*'disc' is missed.*'total' is missed",
 }
 
