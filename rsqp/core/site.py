@@ -13,7 +13,7 @@ from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.evaluation.path import SMALL
 from rsqp.hessians import Site
 from rsqp.hessians.differenced.spot import SampledSite, Spot
-from rsqp.kernels.arrays import Vector, clip, read_only
+from rsqp.kernels.arrays import Vector, any_nonzero, clip, inner, read_only
 from rsqp.kernels.matrices import scaled
 from rsqp.measures import gauge_at
 from rsqp.model import Linearisation
@@ -59,8 +59,11 @@ def site_of(
     if info is not None and info.stride is not None and info.direction is not None:
         length, relaxed = info.stride.length, info.direction.residual is not None
     functions = exact, partial(near, oracle, state), needs_differences(oracle.problem)
-    position = read_only(state.x / state.frame.scaling.variables)
-    site = Site(state.model, state.multipliers, step, change, *functions, length, relaxed, position)
+    place = read_only(state.x / state.frame.scaling.variables), state.iteration
+    fall = (None, 0.0) if info is None or exact is not None else _fall(state)
+    site = Site(
+        state.model, state.multipliers, step, change, *functions, length, relaxed, *place, *fall
+    )
     return _sampled(oracle, state, site) if site.model.sparse and site.estimated else site
 
 
@@ -71,6 +74,18 @@ def _sampled(oracle: Oracle, state: State, site: Site) -> Site:
     before = state.trail.places[-1] if site.step.any() else None
     known = state.point, state.derivatives, state.noise.together, state.frame.scaling, before
     return SampledSite(**attrs.asdict(site, recurse=False), spot=Spot(oracle, *known))
+
+
+def _fall(state: State) -> tuple[float, float]:
+    """How much the scaled Lagrangian fell over the last step, and the noise in that."""
+    scaling, before = state.frame.scaling, state.trail.places[-1][0]
+    fall = (before.objective - state.objective) * scaling.objective
+    noise = state.noise.objective * scaling.objective
+    if any_nonzero(state.multipliers.rows):
+        weights = state.multipliers.rows * scaling.rows
+        fall += inner(weights, before.rows - state.point.rows)
+        noise += inner(np.abs(weights), state.noise.rows)
+    return fall, noise
 
 
 def near(oracle: Oracle, state: State, step: Vector) -> Linearisation | None:

@@ -7,7 +7,9 @@ import attrs
 import numpy as np
 
 from rsqp._validation import between
+from rsqp.hessians.measuring import free_variables, measured
 from rsqp.hessians.protocol import Site
+from rsqp.hessians.secants import Secant, at_its_end, fit_one_matrix, secant, share_elsewhere
 from rsqp.kernels.arrays import Matrix, Vector, any_nonzero, inner
 from rsqp.kernels.curvature import factored_update, inverse_form, plus_outer
 from rsqp.kernels.laws import first_history, followed_laws, uncoupled
@@ -21,11 +23,29 @@ _MILD = 100.0  # the most that a rank-one update may multiply or divide any curv
 _ROUNDING = 1e-14  # the share by which the diagonal grows, so that rounding leaves H definite
 _NOTHING = 1e-200  # a smaller product of two vectors may have underflowed
 _HEADROOM = 10.0  # a law's curvature stays this far below the size at which H is reset
+_CALM = 4  # full steps in a row, before all of H is scaled down
+_PATIENCE = (
+    30  # steps before H is first measured, beyond one for each variable; most runs end sooner
+)
+_SOONEST = 5  # steps between two measurements, however few the variables
+
+_Term = tuple[Matrix, float, Vector]  # a matrix plus a weight times a vector's outer product
+
+
+class _Course(NamedTuple):
+    """What an adaptive policy remembers of the run."""
+
+    iteration: int
+    history: Matrix | None  # of the power laws
+    secant: Secant
+    too_high: bool  # whether H overstated the curvature along that secant
+    full_steps: int  # in a row
+    measured: float  # the iteration from which the wait for the next measurement counts
 
 
 class _Memory(NamedTuple):
     factor: Matrix  # the upper Cholesky factor of H
-    history: Matrix | None  # of the power laws
+    course: _Course | None
 
 
 @attrs.frozen
@@ -39,10 +59,17 @@ class BFGS:
         rank_one: Whether to prefer the SR1 update where it is mild. It learns a quadratic in fewer
             steps, since it keeps what earlier ones showed.
         lowest, highest: Fixed limits on the eigenvalues.
-        power_laws: Whether to watch for variables whose curvature follows a power of their
-            distance to zero or to a bound, as in ``x log x`` and ``x**-3``. Where such a law has
-            predicted the gradient better than H has, it supplies that variable's curvature. None
-            means the same as ``rank_one``.
+        adaptive: Whether to allow for a Hessian that changes as the run goes. None means the same
+            as ``rank_one``. The policy then does four more things.
+
+            - It uses the function's values to find the curvature at the end of each step.
+            - It watches for variables whose curvature follows a power of their distance to zero or
+              to a bound, as in ``x log x`` and ``x**-3``. Where such a law has predicted the
+              gradient better than H has, the law supplies that variable's curvature.
+            - It uses SR1 only where the last two steps fit one quadratic, and ``shrink`` only
+              where H has been too high for two steps.
+            - If the gradient is given and no row is active, a long run measures H anew from
+              differences of the gradient. This at most doubles the gradients that the run takes.
     """
 
     damping: float = attrs.field(default=0.2, validator=between(0, 1))
@@ -50,7 +77,7 @@ class BFGS:
     rank_one: bool = True
     lowest: float = attrs.field(default=1e-16, validator=between(0, 1))
     highest: float = attrs.field(default=1e20, validator=between(1))
-    power_laws: bool | None = None
+    adaptive: bool | None = None
 
     def start(self, site: Site, /) -> Curvature:
         size = len(site.step)
@@ -58,67 +85,107 @@ class BFGS:
         return Curvature(np.eye(size) * max(_FIRST, self.lowest))
 
     def update(self, last: Curvature, site: Site, /) -> Curvature:
-        step, change, matrix = site.step, site.change, last.matrix
         if not any_nonzero(site.model.gradient):
             return last  # the multipliers then reflect H itself, which would only feed on them
-        factor, history = last.memory or (None, None)
-        if factor is None and (rise := inner(step, change)) > _NOTHING:
-            size = min(max(rise / inner(step, step), 1 / _SURPRISE), _SURPRISE)
-            matrix = np.eye(len(step)) * size
-        push = product(matrix, step)
-        if not _NOTHING < inner(step, push) < math.inf:
+        adaptive = self.rank_one if self.adaptive is None else self.adaptive
+        matrix, (factor, course) = last.matrix, last.memory or (None, None)
+        pair = secant(site.step, site.change)
+        if factor is None and pair.rise > _NOTHING:  # the first step shows the curvature's size
+            size = min(max(pair.rise / inner(pair.step, pair.step), 1 / _SURPRISE), _SURPRISE)
+            matrix = np.eye(len(matrix)) * (
+                size * share_elsewhere(pair, site) if adaptive else size
+            )
+        push = product(matrix, pair.step)
+        if not _NOTHING < inner(pair.step, push) < math.inf:
             return last
-        history, own = self._laws(history, site, push)
-        if own is not None:  # the update is left with the other variables
-            most = self.highest / (_HEADROOM * len(step))
-            matrix, others = uncoupled(matrix, np.minimum(own, most)), own == 0
-            step, change = step * others, change * others
-            if (found := factored_update(matrix, 0.0, step, _ROUNDING, 0.0)) is None:
-                return self.start(site)
-            factor, push = found[1], product(matrix, step)
-        term = self._last_term(matrix, factor, step, change, push, site.length)
+        if adaptive:
+            term, course = self._adapted(matrix, factor, course, pair, push, site)
+        else:
+            term = self._updated(matrix, factor, pair, push, site.length >= 1)
         found = factored_update(*term, _ROUNDING, self.lowest)
-        if found is None or not len(step) * diagonal_range(found[0])[1] < self.highest / 2:
+        if found is None or not len(matrix) * diagonal_range(found[0])[1] < self.highest / 2:
             return self.start(site)
-        return Curvature(found[0], _Memory(found[1], history))
+        return Curvature(found[0], _Memory(found[1], course))
 
-    def _laws(
-        self, history: Matrix | None, site: Site, push: Vector
-    ) -> tuple[Matrix | None, Vector | None]:
-        """The laws' new history, and the curvatures that they supply, if any."""
-        wanted = self.rank_one if self.power_laws is None else self.power_laws
-        if not wanted or site.position is None:
-            return None, None
-        if history is None:
-            return first_history(site.position, site.step, site.change), None
-        model = site.model
-        slopes = lagrangian_gradient(model.gradient, model.jacobian, site.multipliers.rows)
-        history, own = followed_laws(
-            history, site.position, site.change, push, slopes, model.step_lower, model.step_upper
-        )
-        return history, own if any_nonzero(own) else None
-
-    def _last_term(
+    def _adapted(
         self,
         matrix: Matrix,
         factor: Matrix | None,
-        step: Vector,
-        change: Vector,
+        course: _Course | None,
+        pair: Secant,
         push: Vector,
-        length: float,
-    ) -> tuple[Matrix, float, Vector]:
-        """The new H as a matrix, a weight and a vector whose outer product is still to be added."""
-        rise, bend = inner(step, change), inner(step, push)
+        site: Site,
+    ) -> tuple[_Term, _Course]:
+        """The new H and the new course, with all that ``adaptive`` adds to the update."""
+        if course is None or site.iteration <= course.iteration:  # a warm start is a new run
+            course = _Course(0, None, pair, False, _CALM, site.iteration + _PATIENCE)
+        model = site.model
+        slopes = lagrangian_gradient(model.gradient, model.jacobian, site.multipliers.rows)
+        history, own = _laws(course.history, site, push, slopes)
+        fresh, when = None, course.measured
+        if own is None:
+            pair = at_its_end(pair, site, slopes)
+            fresh, when = _measured_if_due(matrix, site, when)
+        else:  # the update is left with the other variables
+            matrix = uncoupled(matrix, np.minimum(own, self.highest / (_HEADROOM * len(own))))
+            pair = secant(pair.step * (own == 0), pair.change * (own == 0))
+            found = factored_update(matrix, 0.0, pair.step, _ROUNDING, 0.0)
+            factor, push = found[1] if found else None, product(matrix, pair.step)
+        full_steps = course.full_steps + 1 if site.length >= 1 else 0
+        bend = inner(pair.step, push)
+        if fresh is not None:
+            term = fresh, 0.0, pair.step
+        elif pair.rise <= 0 and bend > _NOTHING and not any_nonzero(site.multipliers.rows):
+            # A damped y adds curvature across the step, which only keeps a run near its rows.
+            term = matrix, (self.damping - 1) / bend, push
+        else:
+            factor = factor if fit_one_matrix(course.secant, pair) else None
+            shrink = course.too_high and full_steps >= _CALM
+            term = self._updated(matrix, factor, pair, push, shrink)
+        return term, _Course(site.iteration, history, pair, pair.rise < bend, full_steps, when)
+
+    def _updated(
+        self, matrix: Matrix, factor: Matrix | None, pair: Secant, push: Vector, shrink: bool
+    ) -> _Term:
+        """The update of ``matrix``, whose product with the step is ``push``. SR1 needs a factor."""
+        (step, change, rise), bend = pair, inner(pair.step, push)
         if not bend > _NOTHING:
             return matrix, 0.0, step
         if self.rank_one and factor is not None and rise > 0 and rise != bend:
             miss = change - push
             if 1 / _MILD < 1 + inverse_form(factor, miss) / (rise - bend) < _MILD:
                 return matrix, 1 / (rise - bend), miss
-        if 0 < rise < bend and length >= 1:
+        if shrink and 0 < rise < bend:
             keep = max(rise / bend, self.shrink)
             matrix, push, bend = keep * matrix, keep * push, keep * bend
         if rise < self.damping * bend:
             share = (1 - self.damping) * bend / (bend - rise)
             change, rise = share * change + (1 - share) * push, self.damping * bend
         return plus_outer(matrix, -1 / bend, push), 1 / rise, change
+
+
+def _laws(
+    history: Matrix | None, site: Site, push: Vector, slopes: Vector
+) -> tuple[Matrix | None, Vector | None]:
+    """The power laws' new history, and the curvatures that they supply, if any."""
+    if site.position is None:
+        return None, None
+    if history is None:
+        return first_history(site.position, site.step, site.change), None
+    room = site.model.step_lower, site.model.step_upper
+    history, own = followed_laws(history, site.position, site.change, push, slopes, *room)
+    return history, own if any_nonzero(own) else None
+
+
+def _measured_if_due(matrix: Matrix, site: Site, last: float) -> tuple[Matrix | None, float]:
+    """A measured H, once the steps since the last one have taken as many gradients as it will.
+
+    The second answer is the new ``last``. It is infinite after a failure, which would recur.
+    """
+    waited = site.iteration - last
+    if waited < _SOONEST or site.estimated or any_nonzero(site.multipliers.rows):
+        return None, last
+    if not 0 < len(free := free_variables(site)) <= waited:
+        return None, last
+    fresh = measured(matrix, site, free)
+    return fresh, math.inf if fresh is None else site.iteration

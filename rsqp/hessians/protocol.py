@@ -28,6 +28,10 @@ class Site:
         length: The share of its direction that the last step took (lambda in the paper).
         relaxed: Whether that direction missed the linearised constraints.
         position: The point itself, or None if it is not known.
+        iteration: The number of steps so far. A warm start keeps H, but counts from 0 again.
+        fall: How much the Lagrangian's value fell over the last step, or None at a start and
+            wherever ``exact`` is given.
+        noise: The error that ``fall`` may have.
     """
 
     model: Linearisation
@@ -40,6 +44,9 @@ class Site:
     length: float = 1.0
     relaxed: bool = False
     position: Vector | None = None
+    iteration: int = 0
+    fall: float | None = None
+    noise: float = 0.0
 
 
 class HessianPolicy(Protocol):

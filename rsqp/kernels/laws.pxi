@@ -3,16 +3,18 @@ from libc.math cimport exp, expm1, fmax, fmin, log, log1p
 # laws.py explains these.
 cdef double NEAR_ZERO = 0.5, MARGIN = 1e-10, INERTIA = 0.01, LEAST_POWER = -8, MOST_POWER = 4
 cdef double GOOD = 0.03, MATRIX_LOST = 1, LAW_LOST = 2, FADING = 0.7, CONVINCING = 3
-cdef double FARTHEST = 50, BLIND = 2, TINY = 1e-4
+cdef double FARTHEST = 50, BLIND = 2, TINY = 1e-8, SMALL = 0.1
 cdef int FITS = 3
 
 
 cdef inline double log_mean(double t) noexcept:
-    return t / 2 if fabs(t) < TINY else fmax(t, 0) + log(-expm1(-fabs(t)) / fabs(t))
+    if fabs(t) < SMALL:
+        return t / 2 + t * t / 24
+    return fmax(t, 0) + log(-expm1(-fabs(t)) / fabs(t))
 
 
 cdef inline double log_mean_slope(double t) noexcept:
-    return 0.5 if fabs(t) < TINY else -1 / expm1(-t) - 1 / t
+    return 0.5 + t / 12 if fabs(t) < SMALL else -1 / expm1(-t) - 1 / t
 
 
 cdef inline double misfit(double seen, double power, double back, double on) noexcept:
@@ -57,7 +59,8 @@ def followed_laws(history, position, change, predicted, slopes, step_lower, step
         return twin("followed_laws")(
             history, position, change, predicted, slopes, step_lower, step_upper
         )
-    cdef double first, last, power, evidence, pole, back, seen, missed, rate, aim, mean, shared = 0
+    cdef double first, last, power, evidence, size, pole, back, seen, missed, rate, aim, mean
+    cdef double shared = 0
     cdef double[LONGEST] on, distance
     cdef double* new
     cdef double* out
@@ -65,7 +68,8 @@ def followed_laws(history, position, change, predicted, slopes, step_lower, step
     for j in range(n):
         first, last, power, evidence = at(old, 0, j), at(old, 1, j), at(old, 3, j), at(old, 4, j)
         if x[j] != last:
-            pole = pole_of(fmax(fmax(fabs(first), fabs(last)), fabs(x[j])), x[j], lower[j], upper[j])
+            size = fmax(fmax(fabs(first), fabs(last)), fabs(x[j]))
+            pole = pole_of(size, x[j], lower[j], upper[j])
             distance[j], missed = x[j] - pole, LAW_LOST
             if y[j] * (x[j] - last) > 0:
                 back, on[j] = log((first - pole) / (last - pole)), log(distance[j] / (last - pole))

@@ -22,7 +22,8 @@ _FADING = 0.7  # what a step leaves of the earlier evidence
 _CONVINCING = 3.0  # about one exact prediction by this law, or half of one by every variable's law
 _FARTHEST = 50.0  # the largest change of log d that is aimed at; it spans all of a double's digits
 _BLIND = 2.0  # the growth of log d, if a law's slope never vanishes and no earlier d was larger
-_TINY = 1e-4  # below this, the formulas for means cancel, and their limits are as good
+_TINY = 1e-8  # below this, log1p(t) is t
+_SMALL = 0.1  # below this, two terms of a series give a mean to seven digits, and nothing cancels
 
 
 def first_history(position: Vector, step: Vector, change: Vector) -> Matrix:
@@ -123,9 +124,10 @@ def _aim(linear: Vector, power: Vector, on: Vector) -> Vector:
 def _log_mean(t: Vector) -> Vector:
     """The logarithm of the mean of exp over [0, t]."""
     size = np.abs(t)
-    return np.where(size < _TINY, t / 2, np.maximum(t, 0) + np.log(-np.expm1(-size) / size))
+    exact = np.maximum(t, 0) + np.log(-np.expm1(-size) / size)
+    return np.where(size < _SMALL, t / 2 + t * t / 24, exact)
 
 
 def _log_mean_slope(t: Vector) -> Vector:
     """The derivative of `_log_mean`."""
-    return np.where(np.abs(t) < _TINY, 0.5, -1 / np.expm1(-t) - 1 / t)
+    return np.where(np.abs(t) < _SMALL, 0.5 + t / 12, -1 / np.expm1(-t) - 1 / t)
