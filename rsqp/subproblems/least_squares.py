@@ -1,4 +1,4 @@
-"""The first subproblem in the l2 norm, with damping and with the constraints' curvature.
+"""The dense first subproblem in the l2 norm, with damping and with the constraints' curvature.
 
 As the paper states it, the first subproblem is a Gauss-Newton step in a box. That step sends
 poorly determined variables to the box's corners, and it crawls near a minimum with a large
@@ -11,11 +11,10 @@ import numpy as np
 
 from rsqp.backends.chain import solve_program
 from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
-from rsqp.kernels.matrices import diagonal, scaled
+from rsqp.kernels.matrices import scaled
 from rsqp.model import Linearisation, excess_of
 from rsqp.subproblems.first import steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request
-from rsqp.subproblems.sparse_damping import damping_for
 
 _LARGEST_TERM = 1e12  # the fixed limit on the secant term, which the theory needs
 
@@ -62,13 +61,9 @@ def damped_step(
     request: Request, weights: Vector | float, last: Fit | None
 ) -> tuple[Vector, Fit | None]:
     """A step that lowers the linearised violation, not yet cut to the ball."""
-    model = _weighted(request.model, weights)
+    model = weighted(request.model, weights)
     radius = reach = request.radii.first
     excess = excess_of(model)
-    if model.sparse:
-        levels = np.full(len(model.gradient), damping_for(model, excess, radius))
-        return _by_program(request, model, excess, diagonal(levels, True)), None
-
     fit = last if last and request.optional else _learn(model, excess, last, request.last_step)
     rows, slope = (excess != 0) | (model.lower == model.upper), excess.dot(model.jacobian)
     free = np.where(slope < 0, model.step_upper > 0, model.step_lower < 0)
@@ -130,17 +125,14 @@ def _within(
 def _by_program(request: Request, model: Linearisation, excess: Vector, hessian: Matrix) -> Vector:
     """The same minimisation as a QP, which finds out which limits bind."""
     size, unit, radius = len(model.gradient), largest(excess), request.radii.first
-    if not model.sparse and np.count_nonzero(model.lower == model.upper) > size:
+    if np.count_nonzero(model.lower == model.upper) > size:
         model = _fewer_equalities(model)
         excess = excess_of(model)
     rows = np.arange(len(excess))
-    if model.sparse:
-        whole = diagonal(np.append(hessian.data, np.ones(len(rows))), True)
-    else:
-        if len(rows) > _MANY_ROWS * size:
-            rows = _likely_rows(model)
-        whole = np.eye(size + len(rows))
-        whole[:size, :size] = hessian
+    if len(rows) > _MANY_ROWS * size:
+        rows = _likely_rows(model)
+    whole = np.eye(size + len(rows))
+    whole[:size, :size] = hessian
     guess = np.append(np.zeros(size + len(rows)), excess / unit)
     solution = solve_program(with_residuals(model, whole, rows, radius, unit), guess)
     if solution is None:
@@ -193,7 +185,8 @@ def _learn(model: Linearisation, excess: Vector, last: Fit | None, step: Vector 
     return Fit(jacobian, read_only(excess), read_only(columns), read_only(term), trusted)
 
 
-def _weighted(model: Linearisation, weights: Vector | float) -> Linearisation:
+def weighted(model: Linearisation, weights: Vector | float) -> Linearisation:
+    """The model with its rows scaled, so that a weighted l2 violation becomes a plain one."""
     if isinstance(weights, float):
         return model
     weights = weights / largest(weights)

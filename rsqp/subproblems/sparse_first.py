@@ -17,7 +17,7 @@ from rsqp.kernels.arrays import Mask, Matrix, Vector, clip, largest, read_only
 from rsqp.kernels.matrices import diagonal
 from rsqp.model import Linearisation, excess_of
 from rsqp.subproblems.first import Relaxation, into_ball, relax, steepest_descent, with_residuals
-from rsqp.subproblems.least_squares import _weighted
+from rsqp.subproblems.least_squares import weighted
 from rsqp.subproblems.protocol import Request
 
 # The least damping keeps the system regular. It fades with the excess, to keep Newton's rate.
@@ -71,7 +71,7 @@ def damped_relaxation(
         weights: The rows' weights in the l2 norm.
         last: The memory of the last first subproblem, if the rows conflicted there too.
     """
-    model, radius = _weighted(request.model, weights), request.radii.first
+    model, radius = weighted(request.model, weights), request.radii.first
     bend, trust = _bend(request, model, last), _trust(request, last)
     fit = _Fit(model, trust * bend)
     if last is not None and request.optional:  # a correction keeps the step's damping
