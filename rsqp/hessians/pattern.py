@@ -14,6 +14,8 @@ from rsqp.kernels.matrices import row_of_entries, with_entries
 Product: TypeAlias = Callable[[Vector], Vector]
 
 _PARTS = 4  # into which a block of columns is split at each level of the search
+_WIDEST_BAND = 8  # entries on each side of the diagonal; a wider band is found as fast by search
+_CUTS = 0.13, 0.29, 0.47, 0.61, 0.83  # shares of the size, uneven so that they cut through blocks
 
 
 @attrs.frozen(eq=False)
@@ -65,6 +67,32 @@ def find_plan(product: Product, steps: Vector, most: int, known: Plan | None) ->
         found.append((own, np.full(len(own), column)))
     if known is not None:
         found.append((row_of_entries(known.pattern), known.pattern.indices))
+    rows, columns = np.concatenate(found, axis=1)
+    return _plan(_pattern(np.append(rows, columns), np.append(columns, rows), size), most)
+
+
+def guess_plan(product: Product, steps: Vector, most: int) -> Plan | None:
+    """A plan for a narrow band around the diagonal, or None if the matrix plainly has no such form.
+
+    This takes far fewer products than `find_plan`. But a few entries outside the band may go
+    unnoticed, so the caller has to check every row of what it reads with this plan.
+    """
+    size, movable = len(steps), steps != 0
+    places, cuts = np.arange(size), (size * np.array(_CUTS)).astype(int)
+    # Every other stretch of variables moves. How far the effect reaches shows the band's width.
+    moved = np.searchsorted(cuts, places, side="right") % 2 == 1
+    felt = np.flatnonzero((product(steps * moved) != 0) & movable & ~moved)
+    beyond = np.where(felt[:, None] < cuts, cuts - felt[:, None], felt[:, None] - cuts + 1)
+    if (reach := beyond.min(axis=1).max(initial=0)) > _WIDEST_BAND:
+        return None
+    # Within the band, a row sees only one of the columns that lie a whole width apart.
+    width, found = 2 * reach + 1, []
+    for first in range(width):
+        rows = np.flatnonzero((product(steps * (places % width == first)) != 0) & movable)
+        columns = rows + (first - rows + reach) % width - reach
+        if not np.all((columns >= 0) & (columns < size)) or not movable[columns].all():
+            return None
+        found.append((rows, columns))
     rows, columns = np.concatenate(found, axis=1)
     return _plan(_pattern(np.append(rows, columns), np.append(columns, rows), size), most)
 

@@ -1,12 +1,13 @@
 """The Lagrangian's sparse Hessian: as it is given, from its products, or from gradients."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import attrs
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from rsqp.hessians.pattern import Plan, Product, find_plan, read
+from rsqp.hessians.pattern import Plan, Product, find_plan, guess_plan, read
 from rsqp.hessians.protocol import Site
 from rsqp.kernels.arrays import Matrix, Vector, generic_vector, largest, read_only
 from rsqp.kernels.matrices import all_finite, with_entries
@@ -15,6 +16,7 @@ from rsqp.model import Linearisation
 _STEP = 2.0**-25  # of a difference of gradients, in scaled units
 _ASIDE = 1e-2  # how far from x the pattern is sought, since entries may vanish at x by accident
 _SEARCHES = 6  # for the pattern, from one start
+_WORTH_A_GUESS = 100  # variables; with fewer, the search for the pattern is short anyway
 _ROOM = 4  # a step takes at most one part in this of the way to a bound, so that two of them fit
 _ROUNDING = 1e-13  # of the terms of the Lagrangian's gradient: the most noise in a difference
 
@@ -40,12 +42,14 @@ class Reading:
         matrix: The Hessian.
         searches: How often the pattern has been sought.
         tolerance: The relative error beyond which the pattern is sought again.
+        guessed: Whether the pattern is a guessed band, which no search has confirmed.
     """
 
     plan: Plan
     matrix: Matrix
     searches: int
     tolerance: float
+    guessed: bool = False
 
 
 class Reader:
@@ -78,14 +82,20 @@ class Reader:
             return np.abs(matrix @ probe - wanted) * (steps != 0), sizes
 
         if last is None:
-            plan, searches, tolerance = self._search(None), 1, _SUSPECT
+            band = self._guess()
+            plan, searches, tolerance = band or self._search(None), 1, _SUSPECT
+            guessed = band is not None
         else:
             miss, sizes = misses(last.matrix)
             if np.all(miss <= _UNCHANGED * sizes + _TYPICAL_NOISE * noise):
                 return last.matrix
             plan, searches, tolerance = last.plan, last.searches, last.tolerance
+            guessed = last.guessed
         while True:
             miss, sizes = misses(matrix := read(plan, product, steps))
+            if guessed and not np.all(miss <= _SUSPECT * sizes + noise):
+                plan, guessed = self._search(None), False
+                continue
             if not (error := (largest(miss) - noise) / (largest(sizes) + _TINY)) <= tolerance:
                 if searches == _SEARCHES:
                     raise UnreadableError
@@ -96,11 +106,22 @@ class Reader:
                     raise UnreadableError
                 # The differences are at fault, not the plan.
                 tolerance = min(_TOLERATED * error, _USELESS)
-            self.last = Reading(plan, read_only(matrix), searches, tolerance)
+            self.last = Reading(plan, read_only(matrix), searches, tolerance, guessed)
             return matrix
 
+    def _guess(self) -> Plan | None:
+        if len(self._site.step) < _WORTH_A_GUESS:
+            return None
+        return guess_plan(*self._generic, self._most)
+
     def _search(self, known: Plan | None) -> Plan:
-        """Find the pattern a little aside from x, with multipliers that are none of them zero."""
+        if (plan := find_plan(*self._generic, self._most, known)) is None:
+            raise UnreadableError
+        return plan
+
+    @cached_property
+    def _generic(self) -> tuple[Product, Vector]:
+        """The product and steps that show the pattern: aside from x, with no multiplier zero."""
         site = self._site
         size, rows = len(site.step), generic_vector(len(site.model.values), 1)
         steps = self._steps(_ASIDE) * np.abs(generic_vector(size, 1))
@@ -109,9 +130,7 @@ class Reader:
         else:
             aside = self._steps(_ASIDE) * np.abs(generic_vector(size, 2))
             product = self._difference(self._near(aside), aside, rows)
-        if (plan := find_plan(product, steps, self._most, known)) is None:
-            raise UnreadableError
-        return plan
+        return product, steps
 
     def _difference(self, centre: Linearisation, aside: Vector | float, rows: Vector) -> Product:
         base = centre.lagrangian_gradient(rows)

@@ -9,7 +9,7 @@ from scipy.optimize import rosen, rosen_der, rosen_hess_prod
 
 import rsqp
 from rsqp.hessians import Estimated, LimitedMemory
-from rsqp.hessians.pattern import find_plan, read
+from rsqp.hessians.pattern import find_plan, guess_plan, read
 from rsqp.testing import Limits, check_hessian
 from tests.large_cases import circles, hub, on_circles, pendulum
 
@@ -48,6 +48,29 @@ def test_a_matrix_is_read_from_a_few_products(kind, most):
     calls.clear()
     assert abs(read(plan, product, steps) - matrix).max() < 1e-12
     assert len(calls) <= most
+
+
+@pytest.mark.parametrize(
+    ("kind", "products", "found"),
+    [("empty", 2, True), ("band", 6, True), ("arrow", 1, False), ("scattered", 1, False)],
+)
+def test_a_band_is_guessed_in_a_few_products_and_ruled_out_in_one(kind, products, found):
+    matrix, calls = symmetric(kind), []
+    steps = np.random.default_rng(1).uniform(0.5, 1, SIZE)
+    plan = guess_plan(lambda v: calls.append(v) or matrix @ v, steps, 40)
+    assert (len(calls), plan is not None) == (products, found)
+    assert not found or abs(read(plan, matrix.dot, steps) - matrix).max() < 1e-12
+
+
+def test_a_small_entry_outside_a_guessed_band_is_found():
+    """The guess never moves either variable, and the entry is tiny beside the other rows."""
+    matrix = sp.eye_array(SIZE, format="lil")
+    matrix[[3, 3, 40, 40], [3, 40, 3, 40]] = 1e-4 * np.array([2, 1, 1, 2])
+    matrix = matrix.tocsr()
+    problem = rsqp.Problem(lambda x: x @ matrix @ x / 2, matrix.dot)
+    unscaled = attrs.evolve(SPARSE, scaling=rsqp.scaling.Unscaled())
+    estimate = rsqp.init(problem, unscaled, np.ones(SIZE)).hessian.matrix.matrix
+    assert abs(estimate - matrix).max() < 1e-7
 
 
 def test_a_dense_matrix_is_given_up_early():
