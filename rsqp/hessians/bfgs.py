@@ -19,7 +19,7 @@ from rsqp.model import Curvature
 
 _FIRST = 0.2  # the curvature assumed at a start, where the scaled gradient is about 1
 _SURPRISE = 1e4  # the most that the first step's curvature is believed to differ from 1
-_MILD = 100.0  # the most that a rank-one update may multiply or divide any curvature by
+_MILD = 1000.0  # the most that a rank-one update may multiply or divide any curvature by
 _ROUNDING = 1e-14  # the share by which the diagonal grows, so that rounding leaves H definite
 _NOTHING = 1e-200  # a smaller product of two vectors may have underflowed
 _HEADROOM = 10.0  # a law's curvature stays this far below the size at which H is reset
@@ -27,7 +27,7 @@ _CALM = 4  # full steps in a row, before all of H is scaled down
 _PATIENCE = (
     30  # steps before H is first measured, beyond one for each variable; most runs end sooner
 )
-_SOONEST = 5  # steps between two measurements, however few the variables
+_SOONEST = 15  # steps between two measurements, however few the variables
 
 _Term = tuple[Matrix, float, Vector]  # a matrix plus a weight times a vector's outer product
 

@@ -1,10 +1,16 @@
-from libc.math cimport exp, expm1, fmax, fmin, log, log1p
+from libc.math cimport NAN, exp, expm1, fmax, fmin, log, log1p
 
 # laws.py explains these.
 cdef double NEAR_ZERO = 0.5, MARGIN = 1e-10, INERTIA = 0.01, LEAST_POWER = -8, MOST_POWER = 4
 cdef double GOOD = 0.03, MATRIX_LOST = 1, LAW_LOST = 2, FADING = 0.7, CONVINCING = 3
 cdef double FARTHEST = 50, BLIND = 2, TINY = 1e-8, SMALL = 0.1
+cdef double SETTLED = 0.3
 cdef int FITS = 3
+
+
+cdef inline double quiet_log(double t) noexcept:
+    """The logarithm, without the C library's slow report of a negative argument."""
+    return log(t) if t >= 0 else NAN
 
 
 cdef inline double log_mean(double t) noexcept:
@@ -29,13 +35,17 @@ cdef double pole_of(double size, double position, double lower, double upper) no
     return 0
 
 
-cdef double fitted_power(double seen, double old, double back, double on) noexcept:
-    cdef double effect, pull, power = old
-    for _ in range(FITS):
-        effect = on * log_mean_slope(power * on) - back * log_mean_slope(power * back)
-        pull = effect * misfit(seen, power, back, on) - INERTIA * (power - old)
-        power += pull / (effect * effect + INERTIA)
+cdef double fitted_power(double seen, double old, double back, double on, double missed) noexcept:
+    """``missed`` is the old power's misfit."""
+    cdef double effect, before, power = old
+    for k in range(FITS):
+        effect, before = on * log_mean_slope(power * on) - back * log_mean_slope(power * back), power
+        if k:
+            missed = misfit(seen, power, back, on)
+        power += (effect * missed - INERTIA * (power - old)) / (effect * effect + INERTIA)
         power = LEAST_POWER if power < LEAST_POWER else MOST_POWER if power > MOST_POWER else power
+        if not fabs((power - before) * effect) > SETTLED:
+            break
     return power
 
 
@@ -60,7 +70,7 @@ def followed_laws(history, position, change, predicted, slopes, step_lower, step
             history, position, change, predicted, slopes, step_lower, step_upper
         )
     cdef double first, last, power, evidence, size, pole, back, seen, missed, rate, aim, mean
-    cdef double shared = 0
+    cdef double rival, shared = 0
     cdef double[LONGEST] on, distance
     cdef double* new
     cdef double* out
@@ -72,13 +82,16 @@ def followed_laws(history, position, change, predicted, slopes, step_lower, step
             pole = pole_of(size, x[j], lower[j], upper[j])
             distance[j], missed = x[j] - pole, LAW_LOST
             if y[j] * (x[j] - last) > 0:
-                back, on[j] = log((first - pole) / (last - pole)), log(distance[j] / (last - pole))
-                seen = log(-(y[j] * back) / (at(old, 2, j) * on[j]))
+                back = quiet_log((first - pole) / (last - pole))
+                on[j] = quiet_log(distance[j] / (last - pole))
+                seen = quiet_log(-(y[j] * back) / (at(old, 2, j) * on[j]))
                 if isfinite(seen):
-                    missed = fmin(fabs(misfit(seen, power, back, on[j])), LAW_LOST)
-                    power = fitted_power(seen, power, back, on[j])
+                    missed = misfit(seen, power, back, on[j])
+                    power = fitted_power(seen, power, back, on[j], missed)
+                    missed = fmin(fabs(missed), LAW_LOST)
             evidence *= FADING
-            evidence += log((fmin(fabs(log(push[j] / y[j])), MATRIX_LOST) + GOOD) / (missed + GOOD))
+            rival = fabs(quiet_log(push[j] / y[j]))
+            evidence += log((fmin(rival, MATRIX_LOST) + GOOD) / (missed + GOOD))
             shared, moves = shared + evidence, moves + 1
         new[j], new[n + j], new[2 * n + j] = last, x[j], y[j]
         new[3 * n + j], new[4 * n + j] = power, evidence

@@ -14,6 +14,7 @@ from rsqp.kernels.arrays import Matrix, Vector, read_only
 _NEAR_ZERO = 0.5  # of a variable's recent values; a bound this close to zero guards a pole at zero
 _MARGIN = 1e-10  # of any other bound; users keep about this far from a pole
 _FITS = 3  # Gauss-Newton steps for the power, whose equation is nearly linear
+_SETTLED = 0.3  # a step that changes the misfit by less leaves next to nothing for another
 _INERTIA = 0.01  # of the power, so that moves below a tenth of the distance hardly change it
 _LEAST_POWER, _MOST_POWER = -8.0, 4.0  # steeper laws are rare, and extrapolate wildly
 _GOOD = 0.03  # an error in a prediction's logarithm that costs no iterations
@@ -105,11 +106,15 @@ def _misfit(seen: Vector, power: Vector, back: Vector, on: Vector) -> Vector:
 
 def _fitted(seen: Vector, old: Vector, back: Vector, on: Vector) -> Vector:
     """The power that explains both steps, drawn a little towards the old one."""
-    power = old
+    power, going = old, np.ones(len(old), dtype=bool)
     for _ in range(_FITS):
         effect = on * _log_mean_slope(power * on) - back * _log_mean_slope(power * back)
         pull = effect * _misfit(seen, power, back, on) - _INERTIA * (power - old)
-        power = np.clip(power + pull / (effect * effect + _INERTIA), _LEAST_POWER, _MOST_POWER)
+        new = np.clip(power + pull / (effect * effect + _INERTIA), _LEAST_POWER, _MOST_POWER)
+        going, power = (
+            going & (np.abs((new - power) * effect) > _SETTLED),
+            np.where(going, new, power),
+        )
     return power
 
 

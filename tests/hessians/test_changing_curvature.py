@@ -176,3 +176,43 @@ def test_a_long_run_measures_the_hessian_for_at_most_as_many_gradients_again():
     result = rsqp.minimize(rosen, start, jac=rosen_der, options={"maxiter": 400})
     assert result.success
     assert result.nit + len(start) < result.njev <= 2 * result.nit
+
+
+@pytest.mark.parametrize("power", [-1.0, 0.0, 4.0])
+def test_laws_keep_the_eigenvalues_within_their_limits_and_change_no_input(power):
+    policy, random = BFGS(lowest=1e-3, highest=1e5), np.random.default_rng(3)
+    places = np.exp(random.normal(size=(30, 4)).cumsum(axis=0))
+    slopes = places**power / power if power else np.log(places)
+    last, diagonal = policy.start(site(np.zeros(4))), 0
+    for i in range(1, len(places)):
+        there = site(places[i] - places[i - 1], slopes[i] - slopes[i - 1])
+        there = attrs.evolve(there, position=places[i], iteration=i)
+        again, last = policy.update(last, there), policy.update(last, there)
+        values = np.linalg.eigvalsh(last.matrix)
+        assert np.array_equal(again.matrix, last.matrix)
+        assert 1e-3 - 1e-10 <= values[0] <= values[-1] <= 1e5
+        diagonal += np.count_nonzero(last.matrix) == 4 and len(set(values)) > 1
+    assert diagonal  # the laws were in use
+
+
+def test_powells_update_alone_ignores_values_and_positions():
+    policy, random = BFGS(shrink=1, rank_one=False), np.random.default_rng(4)
+    places = np.exp(random.normal(size=(8, 3)))
+    bare = told = policy.start(site(np.zeros(3)))
+    for i in range(1, len(places)):
+        there = site(places[i] - places[i - 1], np.log(places[i] / places[i - 1]))
+        bare = policy.update(bare, there)
+        told = policy.update(told, attrs.evolve(there, position=places[i], iteration=i, fall=1.0))
+    assert np.array_equal(bare.matrix, told.matrix)
+
+
+def test_warm_starts_do_not_add_up_to_a_long_run():
+    result = None
+    for shift in np.linspace(0, 0.1, 25):
+        problem = rsqp.Problem(
+            lambda x, s=shift: rosen(x - s), gradient=lambda x, s=shift: rosen_der(x - s)
+        )
+        start = np.full(8, 0.9) if result is None else result.x
+        result = rsqp.solve(problem, rsqp.Solver(), start, warm_start=result)
+        course = result.state.hessian.memory.course
+        assert result.success and course.iteration <= result.state.iteration < course.measured
