@@ -15,14 +15,10 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [
     "rsqp",
+    "rsqp.kernels",
     *(f"rsqp.{name}" for name in ("norms", "hessians", "linesearch", "subproblems", "penalty")),
     *(f"rsqp.{name}" for name in ("radius", "stopping", "scaling", "recoveries", "presets")),
     *(f"rsqp.{name}" for name in ("model", "testing", "multistart", "plot", "sensitivities")),
-    *(f"rsqp.interfaces.{name}" for name in ("casadi", "cvxpy", "jax")),
-]
-DESCRIBED = [
-    *(f"rsqp.{name}" for name in ("norms", "linesearch", "subproblems", "penalty", "model")),
-    *(f"rsqp.{name}" for name in ("testing", "multistart", "plot", "sensitivities")),
     *(f"rsqp.interfaces.{name}" for name in ("casadi", "cvxpy", "jax")),
 ]
 
@@ -97,7 +93,7 @@ def test_a_missing_description_is_noticed():
     assert undescribed(half_described) == ["b"]
 
 
-@pytest.mark.parametrize("module", DESCRIBED)
+@pytest.mark.parametrize("module", MODULES)
 def test_every_parameter_and_field_is_described(module):
     found = importlib.import_module(module)
     missing = {name: undescribed(getattr(found, name)) for name in found.__all__}

@@ -58,7 +58,8 @@ class BFGS:
             H is scaled down first, by at most this factor.
         rank_one: Whether to prefer the SR1 update where it is mild. It learns a quadratic in fewer
             steps, since it keeps what earlier ones showed.
-        lowest, highest: Fixed limits on the eigenvalues.
+        lowest: The fixed lower limit on the eigenvalues of H.
+        highest: The fixed upper limit on them.
         adaptive: Whether to allow for a Hessian that changes as the run goes. None means the same
             as ``rank_one``. The policy then does four more things.
 
