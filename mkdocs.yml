@@ -14,6 +14,7 @@ nav:
       - from-slsqp.md
       - packages.md
       - outcomes.md
+      - units-and-noise.md
       - large.md
       - ampl.md
       - modelling.md
