@@ -79,7 +79,7 @@ def elements_at(spot: Spot, narrow: Mask, last: Elements | None) -> Elements:
 
 
 def _read(spot: Spot, shape: Shape) -> Vector:
-    """Second differences, from one call for each group and each pair of groups that share a row."""
+    """Second differences, from two calls for each group and one for each pair that shares a row."""
     oracle, point, pattern, target = spot.oracle, spot.point, shape.pattern, spot.target
     rows, columns = row_of_entries(pattern), pattern.indices
     count, groups, left, right = (
@@ -101,11 +101,13 @@ def _read(spot: Spot, shape: Shape) -> Vector:
     for part, change in zip(parts, oracle.changes(point, members, target, sets), strict=True):
         changes[part] = change[places[left[part]]]
     own, moves = left == right, (target - point.x)[columns]
-    single = changes[own]
-    bends = 2 * (single - _entries(spot.derivatives.jacobian, pattern) * moves)
-    changes = np.where(own, bends[left], changes - single[left] - single[right])
+    single, halfway = changes[own], (point.x + target) / 2
+    # The Jacobian would spare these calls, but its error hides the faint bends of short intervals.
+    sets = (shape.groups == group for group in range(count))
+    half = np.array(list(oracle.changes(point, members, halfway, sets)))[groups, places]
+    changes = np.where(own, 4 * (single - 2 * half)[left], changes - single[left] - single[right])
     noise = spot.noise[1:][rows] + oracle.differences.precision * np.abs(single)
-    noise = CLEAR * noise[left] * (1 + own * (spot.gains[columns] * np.abs(moves))[left])
+    noise = CLEAR * noise[left] * np.where(own, 4, 1)
     return clear_ratio(changes, noise, moves[left] * moves[right])
 
 

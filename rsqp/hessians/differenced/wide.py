@@ -112,11 +112,15 @@ def _read(spot: Spot, functions: Indices, plan: Indices | Plan, searches: int) -
     table = np.array(list(_changes(spot, spot.point, functions, target)(sets))).T
     single, both, (first, second) = table[:, :size], table[:, size:], plan
     noise = spot.noise[functions, None] + spot.oracle.differences.precision * np.abs(single)
-    own = clear_ratio(
-        2 * (single - _slopes(spot.derivatives, functions) * moves),
-        CLEAR * (noise + _slope_noise(spot, functions) * np.abs(moves)),
-        moves**2,
-    )
+    bends = 2 * (single - _slopes(spot.derivatives, functions) * moves)
+    errors = CLEAR * (noise + _slope_noise(spot, functions) * np.abs(moves))
+    # Where the slope's own error blurs a bend, a third value takes the slope's place.
+    blurred = np.flatnonzero(np.any((STALE * np.abs(bends) < errors) & (single != 0), axis=0))
+    if len(blurred):
+        half = np.array(list(_changes(spot, spot.point, functions, (x + target) / 2)(blurred))).T
+        bends[:, blurred] = 4 * (single[:, blurred] - 2 * half)
+        errors[:, blurred] = 4 * CLEAR * noise[:, blurred]
+    own = clear_ratio(bends, errors, moves**2)
     mixed = both - single[:, first] - single[:, second]
     mixed = clear_ratio(mixed, CLEAR * noise[:, first], moves[first] * moves[second])
     places = np.r_[:size, first, second], np.r_[:size, second, first]
