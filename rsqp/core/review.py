@@ -7,7 +7,7 @@ import attrs
 from rsqp.core.answers import expected_or_none
 from rsqp.core.ask import last_word
 from rsqp.core.looks import after_a_verdict, is_suspect, on_the_way, when_stuck
-from rsqp.core.pattern import look_at_pattern
+from rsqp.core.pattern import look_at_path, look_at_pattern
 from rsqp.core.restart import FIRST, ROWS_MET, USER_ROWS, restarted
 from rsqp.core.site import near, value_near
 from rsqp.core.update import REMEMBERED
@@ -65,6 +65,8 @@ def review(
         state, reason = _changed_course(oracle, solver, judge, state, info)
     if reason is None and (state.outcome is not None or state.iteration % REMEMBERED == 0):
         state, reason = _second_thoughts(oracle, solver, judge, state)
+    if reason is None:
+        state, reason = look_at_path(oracle, solver, state)
     if reason:
         info = attrs.evolve(info, restart=reason)
         state = attrs.evolve(state, iteration=state.iteration + (info.stride is None))

@@ -19,7 +19,7 @@ from rsqp.evaluation.oracle import (
     joined,
     make_point,
 )
-from rsqp.evaluation.path import SMALL, prefers_sparse
+from rsqp.evaluation.path import SMALL, gains_by_sparse, prefers_sparse
 from rsqp.evaluation.probes import beside
 from rsqp.evaluation.returned import as_number, as_vector
 from rsqp.kernels.arrays import Matrix, Vector, clip, generic_vector, read_only
@@ -95,8 +95,11 @@ def first_derivatives(
         jacobian = stacked([to_path(block, True) for block in blocks], len(gradient), True)
         if widen(oracle, point, jacobian):
             point, gradient, blocks = _differentiable_start(oracle, point)
+    if sparse is None:
+        sparse = prefers_sparse(oracle, blocks)
+        if not sparse and aside is not None and gains_by_sparse(oracle, aside):
+            sparse, oracle.layout = True, attrs.evolve(oracle.layout, on_trial=True)
     layout, constraints = oracle.layout, blocks_of(oracle.problem).values()
-    sparse = prefers_sparse(oracle, blocks, aside) if sparse is None else sparse
     if sparse or any(constraint.linear is True for constraint in constraints):
         known = tuple(
             attrs.evolve(block, constant_jacobian=read_only(to_path(matrix, sparse)))

@@ -48,6 +48,7 @@ class Layout:
     Attributes:
         groups: A group for each variable, such that no row of a pattern meets a group twice.
         dependent: Whether estimated equalities were dependent at the start.
+        on_trial: Whether only detected sparsity led to the sparse path, which the run may leave.
     """
 
     lower: Vector
@@ -60,6 +61,7 @@ class Layout:
     sparse: bool = False
     dependent: bool = False
     detected: Detected | None = None
+    on_trial: bool = False
 
 
 def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:

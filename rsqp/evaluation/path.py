@@ -23,13 +23,8 @@ _CLEAR = 100.0  # times the rounding of a value
 _DEPENDENT = 1e-6  # of a row; differences add less than this to one that the others span
 
 
-def prefers_sparse(oracle: Oracle, blocks: list[Matrix], aside: Point | None) -> bool:
-    """Whether the sparse path is the better one.
-
-    Args:
-        blocks: The Jacobian of each block at the start.
-        aside: The point at which undeclared rows were found to be sparse, if they were.
-    """
+def prefers_sparse(oracle: Oracle, blocks: list[Matrix]) -> bool:
+    """Whether the problem's size, or the form of its Jacobians, asks for the sparse path."""
     layout = oracle.layout
     variables, rows = len(layout.lower), len(layout.linear)
     if variables > LARGE or variables * rows > DENSE_LIMIT // 10:
@@ -37,9 +32,13 @@ def prefers_sparse(oracle: Oracle, blocks: list[Matrix], aside: Point | None) ->
     if variables <= SMALL:
         return False
     undeclared = set(oracle.undeclared)
-    if not all(is_dense(block) for i, block in enumerate(blocks, 1) if i not in undeclared):
-        return True
-    if aside is None or rows < _FEW_ROWS * variables or _couples_most(oracle, aside):
+    return not all(is_dense(block) for i, block in enumerate(blocks, 1) if i not in undeclared)
+
+
+def gains_by_sparse(oracle: Oracle, aside: Point) -> bool:
+    """Whether it suits a problem whose undeclared rows were found sparse at this point."""
+    variables, rows = len(oracle.layout.lower), len(oracle.layout.linear)
+    if rows < _FEW_ROWS * variables or _couples_most(oracle, aside):
         return False
     # The dense path copes better with dense rows, and it alone mends a false rank.
     parts = oracle.derivative_blocks(aside.x, aside, False)[1]

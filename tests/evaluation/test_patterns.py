@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import LinearConstraint
 
 import rsqp
 from benchmarks.trajectories import SYSTEMS, Transcription
+from rsqp.core import pattern as pattern_look
 from rsqp.core import review
 from rsqp.core.site import oracle_at
 from rsqp.evaluation.caller import quietly
@@ -224,6 +226,34 @@ def test_dependent_equalities_keep_the_dense_path():
     result = solve([circles, lambda x: 0.3 * circles(x)[:-1] + np.pi * circles(x)[1:]])
     assert result.success and not layout_of(result).sparse
     assert result.fun == pytest.approx(solve([circles]).fun, rel=1e-7)
+
+
+def test_a_state_that_must_end_on_its_own_bound_is_solved():
+    """A soft landing with the least fuel. Its active row and bound are dependent."""
+
+    def defects(x):
+        height, speed, mass, thrust = z = x[1:].reshape(-1, 4).T
+        rates = np.array([speed, thrust / mass - 1.62, -thrust / 3000])
+        missed = np.diff(z[:3]) - x[0] / 49 * (rates[:, 1:] + rates[:, :-1]) / 2
+        return np.r_[missed.ravel(), z[:3, 0] - (1000, -30, 1500), height[-1], speed[-1]]
+
+    bounds = [(5, 200), *[(0, None), (None, None), (500, 1500), (0, 6000)] * 50]
+    start = np.append(50, np.linspace((1000, -30, 1500, 3000), (0, 0, 1400, 3000), 50))
+    result = solve([defects], start, lambda x: -x[-2], bounds=bounds, options={"maxiter": 60})
+    assert result.success and result.fun == pytest.approx(-1459.111, abs=1e-2)
+
+
+def test_a_run_that_crawls_leaves_the_sparse_path_unless_it_was_asked_for(monkeypatch):
+    monkeypatch.setattr(pattern_look, "_PATIENCE", 1)
+    plane = LinearConstraint(TARGETS, 200, 200)
+    keywords = {"constraints": [*equal(circles), plane]}
+    chosen, asked = (
+        rsqp.minimize(distance, np.full(N, 0.5), options=options, **keywords)
+        for options in ({}, {"sparse": True})
+    )
+    assert chosen.success and asked.success and chosen.fun == pytest.approx(asked.fun)
+    assert [why for why, _, _ in chosen.result.state.frame.restarts].count("dense path") == 1
+    assert layout_of(asked).sparse and not layout_of(chosen).sparse
 
 
 @pytest.mark.parametrize("jac", ["2-point", "3-point", "cs"])
