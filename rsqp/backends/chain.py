@@ -18,7 +18,7 @@ _ROUGH = 1e-3  # the answer serves only if it meets the rows, and the caller dou
 
 # Rounds of the active-set iteration.
 _FROM_A_GUESS = 12  # they cost about as much as one solve by PIQP
-_QUICK = 2  # the guess itself, and one repair
+_QUICK = 4  # a correction often changes a few limits, and failing costs a whole iteration
 _POLISH = 3  # another back end's active set is wrong in a few places at most
 
 # PIQP needs to know about how large the multipliers are.
