@@ -18,7 +18,8 @@ class Automatic:
     """The default policy, which chooses another by what the problem gives.
 
     It uses `Exact` if the problem gives Hessians or their products. Otherwise it uses `BFGS` on the
-    dense path and `Estimated` on the sparse path.
+    dense path and `Estimated` on the sparse path. A large sparse problem that lacks some first
+    derivative gets Newton's method on second differences of its functions.
     """
 
     def start(self, site: Site, /) -> Curvature:
