@@ -1,6 +1,7 @@
 """Holds a detected pattern, and the path that it led to, against what a run goes on to show."""
 
 import attrs
+import numpy as np
 
 from rsqp.core.init import state_at, survey_of
 from rsqp.core.site import with_new_hessian
@@ -47,6 +48,8 @@ def _is_held_up(state: State) -> bool:
     """
     if state.outcome is not None:
         return state.outcome in (Outcome.stalled, Outcome.fritz_john)
+    if isinstance(state.hessian.matrix, np.ndarray):  # the policy is one for the dense path
+        return True
     dependent = largest(state.multipliers.rows) > _HUGE * max(largest(state.model.gradient), 1.0)
     return dependent or state.iteration >= _PATIENCE
 

@@ -24,6 +24,8 @@ THIN = 0.2
 """A matrix with a larger share of nonzeros gains little by being treated as sparse."""
 
 _SAMPLES = 7  # single variables whose moves show whether a search is worth its calls
+_FEW = 20  # dense rows
+_STRAIGHT = 1e-9  # of a change; a row that bends less over a move is taken to be linear
 _WIDENINGS = 5  # after these, each column is differenced on its own
 _CLEAR = 10.0  # times the noise of one value; a miss holds that of each entry of its row
 
@@ -47,13 +49,18 @@ def detect(oracle: Oracle, start: Point) -> Point | None:
         return None
     changes, owners = _changes(oracle, aside, members), _owners(layout, members)
     felt = np.array([change != 0 for change in changes(scattered(free, _SAMPLES))])
-    # A row that most single variables change is dense, and its block needs a call for each.
-    wanted = ~np.isin(owners, owners[2 * felt.sum(axis=0) > _SAMPLES])
     thin = bool(np.median(felt.mean(axis=1)) <= THIN)  # the median ignores a dense column
+    # A dense row makes its block need a call for each variable: every time, unless it is linear.
+    linear = _linear(oracle, aside, members) if thin else np.zeros(len(owners), dtype=bool)
+    fates = np.where(linear, -np.arange(len(owners)), owners)
+    wanted = ~np.isin(fates, fates[2 * felt.sum(axis=0) > _SAMPLES])
     if wanted.any() and np.median(felt[:, wanted].mean(axis=1)) <= THIN:
-        pattern, found = _search(layout, changes, owners, wanted)
-        if found.any():
-            _adopt(oracle, pattern, owners, found, 0)
+        pattern, found = _search(layout, changes, fates, wanted)
+        known = linear & ~found & (np.count_nonzero(~found) <= _FEW)
+        if (kept := ~np.isin(owners, owners[~(found | known)])).any():
+            _adopt(oracle, pattern, owners, kept, 0)
+        if np.any(known & kept):
+            _keep_constant(oracle, aside, known[kept])
     if thin and oracle.layout.detected is None:
         oracle.layout = attrs.evolve(layout, detected=Detected())
     return aside if thin else None
@@ -129,9 +136,35 @@ def _adopt(oracle: Oracle, pattern: Matrix, owners: Indices, found: Mask, wideni
     oracle.layout = attrs.evolve(oracle.layout, detected=detected)
 
 
+def _linear(oracle: Oracle, point: Point, members: Sequence[int]) -> Mask:
+    """The rows that change twice as much over a move as over half of it."""
+    target = _target(oracle, point)
+    whole, half = (
+        next(oracle.changes(point, members, x, [slice(None)]))
+        for x in (target, (point.x + target) / 2)
+    )
+    return np.asarray(np.abs(whole - 2 * half) <= _STRAIGHT * np.abs(whole))
+
+
+def _keep_constant(oracle: Oracle, point: Point, rows: Mask) -> None:
+    """Measures the slopes of these linear rows, among those of the members, once and for all."""
+    detected, target = oracle.layout.detected, _target(oracle, point)
+    assert detected is not None
+    free = np.flatnonzero(moves := target - point.x)
+    table = [change[rows] for change in oracle.changes(point, detected.members, target, free)]
+    slopes = scipy.sparse.coo_array(np.array(table) / moves[free, None])
+    places = np.flatnonzero(rows)[slopes.col], free[slopes.row]
+    constant = scipy.sparse.csr_array((slopes.data, places), shape=detected.pattern.shape)
+    detected = attrs.evolve(detected, constant=read_only(constant))
+    oracle.layout = attrs.evolve(oracle.layout, detected=detected)
+
+
 def _changes(oracle: Oracle, point: Point, members: Sequence[int]) -> Changes:
-    moves = AWAY * oracle.gauge.lengths * _uneven(len(point.x), 1)
-    return partial(oracle.changes, point, members, beside(point.x, oracle.layout, moves))
+    return partial(oracle.changes, point, members, _target(oracle, point))
+
+
+def _target(oracle: Oracle, point: Point) -> Vector:
+    return beside(point.x, oracle.layout, AWAY * oracle.gauge.lengths * _uneven(len(point.x), 1))
 
 
 def _uneven(size: int, seed: int) -> Vector:

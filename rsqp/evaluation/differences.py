@@ -12,11 +12,13 @@ from rsqp._validation import between, check_callable, real_array
 from rsqp.kernels.arrays import EPSILON, Indices, Mask, Matrix, Vector, clip, read_only
 from rsqp.kernels.matrices import (
     DENSE_LIMIT,
+    added,
     all_finite,
     check_fits,
     entries,
     is_dense,
     row_of_entries,
+    scaled,
     with_entries,
 )
 
@@ -204,6 +206,15 @@ def thinned_jacobian(evaluate: Evaluate, base: Vector, at: Stencil) -> Matrix:
         if (count := count + pieces[-1].nnz) > DENSE_LIMIT:
             check_fits(len(base), size, "the finite-difference Jacobian", WAY_OUT)
     return scipy.sparse.csr_array(scipy.sparse.vstack(pieces).T)
+
+
+def with_constant_rows(
+    constant: Matrix, method: Callable[..., Matrix], evaluate: Evaluate, base: Vector, at: Stencil
+) -> Matrix:
+    """The method's CSR matrix, plus what the stencil gives for linear rows with known slopes."""
+    pairs = zip(at.targets, at.weights, strict=True)
+    gains = np.sum([(weight * (target - at.x)).real for target, weight in pairs], axis=0)
+    return added(method(evaluate, base, at), scaled(constant, np.ones(len(base)), gains))
 
 
 def moved(x: Vector, target: Any, sets: Iterable[Any], values: int) -> Iterator[list[Any]]:

@@ -33,12 +33,14 @@ class Detected:
             pattern is differenced one variable at a time, and only its nonzeros are kept.
         pattern, groups: Those of the members' rows.
         widenings: How often the pattern has proved too narrow.
+        constant: The entries of those rows that are dense but linear. The pattern leaves them out.
     """
 
     members: tuple[int, ...] = ()
     pattern: Matrix = None
     groups: Any = None
     widenings: int = 0
+    constant: Matrix | None = None
 
 
 @attrs.frozen(eq=False)

@@ -239,7 +239,10 @@ class Oracle:
             pattern = stacked(patterns, len(layout.lower), sparse=True)
             yield declared, partial(fd.grouped_jacobian, pattern, layout.groups)
         if detected and detected.members:
-            yield detected.members, partial(fd.grouped_jacobian, detected.pattern, detected.groups)
+            method = partial(fd.grouped_jacobian, detected.pattern, detected.groups)
+            if detected.constant is not None:
+                method = partial(fd.with_constant_rows, detected.constant, method)
+            yield detected.members, method
 
     def _at_each(self, function: Together, points: list[Any]) -> list[Any]:
         self._values += len(points)

@@ -192,13 +192,30 @@ def test_a_dense_row_does_not_spoil_the_other_blocks():
     assert stationarity(result, lambda x: np.append(circles(x), x[::2] @ x[::2] - 30)) < 1e-4
 
 
-def test_a_dense_row_among_sparse_ones_keeps_the_sparse_path():
+@pytest.mark.parametrize(
+    ("last", "linear"),
+    [
+        (lambda x: x @ TARGETS - 200, True),
+        (lambda x: x[::3].sum() - 30, True),
+        (lambda x: x**3 @ TARGETS - 130, False),
+        (lambda x: (x + np.maximum(x - 0.6, 0) ** 2) @ TARGETS - 235, False),
+    ],
+    ids=["linear", "a third", "cubic", "linear at first"],
+)
+def test_a_dense_row_among_sparse_ones_keeps_the_sparse_path(last, linear):
     def rows(x):
-        return np.append(circles(x), x @ TARGETS - 200)
+        return np.append(circles(x), last(x))
 
-    result = solve([rows])
+    calls = Calls()
+    result = solve([calls.of("rows", rows)])
     assert result.success and layout_of(result).sparse
     assert stationarity(result, rows) < 1e-4
+    assert (calls["rows"] < 3 * N) == linear
+
+
+def test_a_policy_that_holds_a_dense_matrix_gets_the_dense_path():
+    result = solve([circles], solver=rsqp.Solver(hessian=rsqp.hessians.BFGS()))
+    assert result.success and not layout_of(result).sparse
 
 
 @pytest.mark.parametrize("shape", [np.asarray, np.tril])
