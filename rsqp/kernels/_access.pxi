@@ -1,8 +1,8 @@
-# The only way from a Python object to its memory. `vector` and `dense` give a null pointer for
-# anything that a kernel must not read, and the kernel then calls its twin.
+# The only way from a Python object to its memory. `vector`, `mask` and `dense` give a null pointer
+# for anything that a kernel must not read, and the kernel then calls its twin.
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, copysign, fabs, isfinite, isnan, sqrt
+from libc.math cimport INFINITY, copysign, exp, fabs, fmin, isfinite, isnan, sqrt
 
 cnp.import_array()
 
@@ -13,6 +13,7 @@ cdef enum:
     MOST_PRODUCTS = 16384  # in work that grows with the cube of the size
 
 ctypedef cnp.npy_intp Index
+ctypedef cnp.npy_bool Flag
 
 cdef struct Dense:  # a matrix with any strides, which count bytes
     const char* data
@@ -50,6 +51,22 @@ cdef const double* vector(object array, Index size) noexcept:
     return NULL
 
 
+cdef Index mask_length(object array) noexcept:
+    """The length of a vector of booleans, or -1."""
+    if cnp.PyArray_CheckExact(array) and cnp.PyArray_NDIM(<cnp.ndarray>array) == 1:
+        if cnp.PyArray_TYPE(<cnp.ndarray>array) == cnp.NPY_BOOL:
+            return cnp.PyArray_DIM(<cnp.ndarray>array, 0)
+    return -1
+
+
+cdef const Flag* mask(object array, Index size) noexcept:
+    """The entries of a short, contiguous vector of exactly so many booleans, or NULL."""
+    if 0 <= size <= LONGEST and mask_length(array) == size:
+        if cnp.PyArray_IS_C_CONTIGUOUS(<cnp.ndarray>array):
+            return <const Flag*>cnp.PyArray_DATA(<cnp.ndarray>array)
+    return NULL
+
+
 cdef Dense dense(object array, Index rows, Index columns) noexcept:
     """A small matrix of exactly this shape, or one whose data is NULL."""
     cdef Dense found = Dense(NULL, 0, 0, 0, 0)
@@ -70,6 +87,13 @@ cdef object new_vector(Index size, double** entries):
     """A new vector, which the caller fills through ``entries``."""
     array = cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
     entries[0] = <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
+    return array
+
+
+cdef object new_mask(Index size, Flag** entries):
+    """A new vector of booleans, which the caller fills through ``entries``."""
+    array = cnp.PyArray_EMPTY(1, &size, cnp.NPY_BOOL, 0)
+    entries[0] = <Flag*>cnp.PyArray_DATA(<cnp.ndarray>array)
     return array
 
 

@@ -46,7 +46,7 @@ def largest(v: Vector) -> float:
 
 
 @kernel
-def any_nonzero(v: Vector) -> bool:
+def any_nonzero(v: Vector | Mask) -> bool:
     """Whether some entry is not zero. NaN counts as not zero."""
     return bool(np.count_nonzero(v))
 
@@ -55,6 +55,36 @@ def any_nonzero(v: Vector) -> bool:
 def inner(a: Vector, b: Vector) -> float:
     """The inner product ``a @ b``."""
     return float(a.dot(b))
+
+
+@kernel
+def absolute_inner(a: Vector, b: Vector) -> float:
+    """The sum of the sizes of the terms of ``a @ b``."""
+    return float(np.abs(a).dot(np.abs(b)))
+
+
+@kernel
+def times(a: Vector, b: Vector) -> Vector:
+    """``a * b``, read-only."""
+    return read_only(a * b)
+
+
+@kernel
+def largest_product(a: Vector, b: Vector) -> float:
+    """The `largest` entry of ``a * b``."""
+    return largest(a * b)
+
+
+@kernel
+def largest_ratio(a: Vector, b: Vector) -> float:
+    """The `largest` entry of ``a / b``."""
+    return largest(a / b)
+
+
+@kernel
+def prepended(first: float, rest: Vector) -> Vector:
+    """A new vector with a number before the entries of ``rest``."""
+    return np.concatenate([[first], rest])
 
 
 @kernel

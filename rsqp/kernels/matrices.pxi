@@ -11,6 +11,15 @@ cdef void multiply(Dense a, const double* v, double* out) noexcept:
             out[i] += at(a, i, j) * v[j]
 
 
+cdef void multiply_sizes(Dense a, const double* v, double* out) noexcept:
+    """out = abs(a) @ abs(v)."""
+    for i in range(a.rows):
+        out[i] = 0
+    for j in range(a.columns):
+        for i in range(a.rows):
+            out[i] += fabs(at(a, i, j) * v[j])
+
+
 def all_finite(v):
     cdef Index n = length(v)
     cdef const double* entries = vector(v, n)
@@ -19,6 +28,17 @@ def all_finite(v):
     for i in range(n):
         if not isfinite(entries[i]):
             return False
+    return True
+
+
+def all_finite_entries(matrix):
+    a = dense(matrix, side(matrix, 0), side(matrix, 1))
+    if not a.data:
+        return twin("all_finite_entries")(matrix)
+    for i in range(a.rows):
+        for j in range(a.columns):
+            if not isfinite(at(a, i, j)):
+                return False
     return True
 
 
@@ -62,6 +82,20 @@ def row_sizes(matrix, columns=None):
         for j in range(n):
             row[j] = at(a, i, j) * factors[j] if factors else at(a, i, j)
         out[i] = largest_of(row, n)
+    return result
+
+
+def topped(row, matrix):
+    m, n = side(matrix, 0), length(row)
+    top, a = vector(row, n), dense(matrix, m, n)
+    if not (top and a.data):
+        return twin("topped")(row, matrix)
+    cdef double* out
+    result = new_matrix(m + 1, n, &out)
+    for j in range(n):
+        out[j] = top[j]
+        for i in range(m):
+            out[(i + 1) * n + j] = at(a, i, j)
     return result
 
 

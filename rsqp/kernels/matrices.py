@@ -80,6 +80,12 @@ def plus_diagonal(matrix: Matrix, values: Vector) -> Matrix:
 
 
 @kernel
+def all_finite_entries(matrix: Matrix) -> bool:
+    """Whether no entry of a matrix is infinite or NaN."""
+    return all_finite(entries(matrix))
+
+
+@kernel
 def product(matrix: Matrix, v: Vector) -> Vector:
     """``matrix @ v``."""
     image: Vector = matrix.dot(v)
@@ -117,6 +123,13 @@ def stacked(blocks: Sequence[Matrix], columns: int, sparse: bool) -> Matrix:
     if not blocks:
         return scipy.sparse.csr_array((0, columns)) if sparse else np.zeros((0, columns))
     return scipy.sparse.vstack(blocks, format="csr") if sparse else np.concatenate(blocks)
+
+
+@kernel
+def topped(row: Vector, matrix: Matrix) -> Matrix:
+    """The matrix with one more row above it."""
+    sparse = not is_dense(matrix)
+    return stacked([to_path(row[None], sparse), matrix], len(row), sparse)
 
 
 @kernel

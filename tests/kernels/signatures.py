@@ -21,6 +21,14 @@ def triangular(array):
     return np.triu(array("n n"))
 
 
+def mask(shape):
+    return lambda array: array(shape) > -0.5
+
+
+def sizes(shape):
+    return lambda array: abs(array(shape))
+
+
 def history(array):
     """Positions, a change, powers, and evidence that is often convincing."""
     return np.array([array("n"), array("n"), array("n"), array("n"), array("n") + 3])
@@ -69,4 +77,36 @@ SIGNATURES = {
     "inverse_form": [triangular, "n"],
     "followed_laws": [history, *["n"] * 6],
     "uncoupled": ["n n", "n"],
+    "absolute_inner": ["n", "n"],
+    "times": ["n", "n"],
+    "largest_product": ["n", "n"],
+    "largest_ratio": ["n", "n"],
+    "prepended": [WEIGHTS, "n"],
+    "all_finite_entries": ["m n"],
+    "topped": ["n", "m n"],
+    "scaled_step": ["n", "n", "n"],
+    "slope_change": ["n", "m n", "n", "m n", "m"],
+    "relative_move": ["n", "n", "n", "n", FACTORS],
+    "largest_missed": ["m", "m", "m"],
+    "updated_curvature": [*["n"] * 5, FACTORS, FACTORS, FACTORS, (1e-4, 0.25)],
+    "trapezoid_errors": ["n", "m", "m n", "m n"],
+    "agreement": ["m", *[sizes("m")] * 3, mask("m"), FACTORS, FACTORS],
+    "unmoved": [mask("n"), "n", "n", (0.25, 0.5)],
+    "unpressed": [*["n"] * 6, FACTORS],
+    "rounding_at": [FACTORS, "n", WEIGHTS, "m", "n", "m n"],
+    "grown_lengths": ["n", "n", "n"],
+    "largest_bend": ["n", "n"],
+    "pressed_to_bounds": ["n", "n", "n", "n", "m n", "m"],
+    "gaps_to_limits": ["m", "m", "m", "m", FACTORS, FACTORS],
+    "sizes_of_rows": ["m", "m", "m", FACTORS, FACTORS, FACTORS],
+    "effects_of": ["n", "m n", FACTORS, "m", "n"],
+    "is_dwarfed": ["n", "n", FACTORS],
+    "least_positive": ["n"],
+    "relative_misses": ["m", "m", "m", "m"],
+    "capped_noise": ["m", "m", FACTORS, "m", FACTORS],
+    "split_slopes": [*["n"] * 5, FACTORS],
+    "slope_terms": ["n", "m n", "m", "n", FACTORS],
+    "assumed_curvature": ["n", "n", FACTORS, FACTORS],
+    "stationarity": [*["n"] * 5, *[FACTORS] * 5],
+    "slackness": [*["m"] * 5, (0.0, 3.0)],
 }

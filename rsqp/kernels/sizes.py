@@ -1,0 +1,91 @@
+"""The arithmetic of lengths, sizes and rounding, in the user's units."""
+
+import numpy as np
+
+from rsqp.kernels._choice import kernel
+from rsqp.kernels.arrays import Mask, Matrix, Vector, absolute_inner, largest, read_only
+from rsqp.kernels.matrices import is_dense, row_sizes, scaled
+
+
+@kernel
+def rounding_at(
+    precision: float, x: Vector, objective: float, rows: Vector, gradient: Vector, jacobian: Matrix
+) -> tuple[float, Vector]:
+    """The rounding of a value and its linear terms: the objective's, and read-only, the rows'."""
+    of_objective = precision * (abs(objective) + absolute_inner(gradient, x))
+    return of_objective, read_only(precision * (np.abs(rows) + abs(jacobian).dot(np.abs(x))))
+
+
+@kernel
+def grown_lengths(lengths: Vector, x: Vector, origin: Vector) -> Vector:
+    """Each length, or the way from ``origin`` to ``x`` if that is longer."""
+    return np.maximum(lengths, np.abs(x - origin))
+
+
+@kernel
+def largest_bend(curvature: Vector, lengths: Vector) -> float:
+    """The largest change that a curvature makes over its length, without the factor of a half."""
+    return largest(curvature * lengths * lengths)
+
+
+@kernel
+def pressed_to_bounds(
+    x: Vector, lower: Vector, upper: Vector, gradient: Vector, jacobian: Matrix, excess: Vector
+) -> Mask:
+    """The variables that the gradient presses against a bound, and that no missed row needs."""
+    held: Mask = (x == np.where(gradient > 0, lower, upper)) & (gradient != 0)
+    if np.count_nonzero(held) and np.count_nonzero(excess):
+        held &= ((excess != 0) @ abs(jacobian) == 0) | (lower == upper)
+    return held
+
+
+@kernel
+def gaps_to_limits(
+    values: Vector, lower: Vector, upper: Vector, noise: Vector, times: float, widest: float
+) -> Vector:
+    """How far each value is from its nearest limit.
+
+    A gap is 0 unless it is above so many ``times`` the noise, and below the ``widest``.
+    """
+    gaps = np.minimum(np.abs(values - lower), np.abs(values - upper))
+    return np.where((gaps < widest) & (gaps > times * noise), gaps, 0.0)
+
+
+@kernel
+def sizes_of_rows(
+    slopes: Vector, gaps: Vector, excess: Vector, least_gap: float, of_gap: float, flattest: float
+) -> Vector:
+    """Each row's size: its slope, but at least the share ``of_gap`` of its gap.
+
+    A row without a slope has the size of its gap, if that is above ``least_gap``. A row that is
+    missed keeps a slope of at least ``flattest`` of its size.
+    """
+    sloping = slopes > 0
+    sizes = np.where(sloping, np.maximum(slopes, of_gap * gaps), gaps * (gaps > least_gap))
+    far = (flattest * sizes > slopes) & sloping & (excess != 0)
+    return np.where(far, slopes / flattest, sizes)
+
+
+@kernel
+def effects_of(
+    gradient: Vector, jacobian: Matrix, objective: float, rows: Vector, lengths: Vector
+) -> Vector:
+    """The largest share of its size by which a function changes over each variable's length.
+
+    ``objective`` and ``rows`` are the sizes.
+    """
+    shares = scaled(jacobian, 1 / rows, lengths)
+    on_rows = row_sizes(shares.T if is_dense(shares) else shares.T.tocsr())
+    return np.maximum(np.abs(gradient * (1 / objective) * lengths), on_rows)
+
+
+@kernel
+def is_dwarfed(small: Vector, large: Vector, factor: float) -> bool:
+    """Whether a positive entry of ``small`` is over this factor below the size of its ``large``."""
+    return bool(np.count_nonzero((np.abs(large) > factor * small) & (small > 0)))
+
+
+@kernel
+def least_positive(v: Vector) -> float:
+    """The least entry above zero, or infinity if there is none."""
+    return float(v[v > 0].min(initial=np.inf))
