@@ -3,7 +3,8 @@
 import numpy as np
 
 from rsqp.evaluation.differences import Gauge
-from rsqp.kernels.arrays import Vector, largest
+from rsqp.kernels.arrays import Vector, largest_product, times
+from rsqp.kernels.sizes import grown_lengths, largest_bend, off_bounds
 from rsqp.scaling import Sizes
 from rsqp.scaling.survey import gauge_for
 from rsqp.state import State
@@ -14,22 +15,21 @@ _STIFFER = 1e2  # times the objective's size; more bend than this over a length 
 
 def reach_at(state: State) -> Vector:
     """How far from x an answer might lie: a length, or as far as the run has come."""
-    return np.maximum(state.frame.sizes.variables, np.abs(state.x - state.frame.origin.x))
+    return grown_lengths(state.frame.sizes.variables, state.point.x, state.frame.origin.x)
 
 
 def lengths_at(state: State) -> Vector:
     """The lengths, grown with the way since they were taken, and cut where curvature has risen."""
-    frame = state.frame
-    lengths = np.maximum(frame.sizes.variables, np.abs(state.x - frame.anchor.x))
-    forces = (
-        state.multipliers.rows * frame.scaling.rows * frame.sizes.rows / frame.scaling.objective
-    )
+    frame, gradient = state.frame, state.derivatives.gradient
+    lengths = grown_lengths(frame.sizes.variables, state.point.x, frame.anchor.x)
+    force = largest_product(times(state.multipliers.rows, frame.scaling.rows), frame.sizes.rows)
     size = max(
-        frame.sizes.objective, largest(state.derivatives.gradient * lengths), largest(forces)
+        frame.sizes.objective, largest_product(gradient, lengths), force / frame.scaling.objective
     )
-    cut = np.sqrt(_STIFFER * size / state.trail.curvature)
-    if not np.count_nonzero(stiff := cut < lengths):
+    if not bend_at(state, lengths) > _STIFFER * size:
         return lengths
+    cut = np.sqrt(_STIFFER * size / state.trail.curvature)
+    stiff = cut < lengths
     # Curvature that rises near a bound is that of a pole or a logarithm on it.
     room = np.minimum(state.x - frame.layout.lower, frame.layout.upper - state.x)
     cut = np.maximum(np.where(room > 0, np.minimum(cut, room), cut), _SHORTEST * lengths)
@@ -38,7 +38,7 @@ def lengths_at(state: State) -> Vector:
 
 def bend_at(state: State, lengths: Vector) -> float:
     """How much the Lagrangian bends over these lengths."""
-    return largest(state.trail.curvature * lengths * lengths)
+    return largest_bend(state.trail.curvature, lengths)
 
 
 def gauge_at(state: State, everything: bool = False) -> Gauge:
@@ -50,7 +50,7 @@ def gauge_at(state: State, everything: bool = False) -> Gauge:
         return Gauge(frame.sizes.variables)
     lengths, size = lengths_at(state), frame.sizes.objective
     if bend := bend_at(state, lengths):
-        free = (frame.layout.lower < state.x) & (state.x < frame.layout.upper)
-        size = max(bend, largest(state.derivatives.gradient * lengths * free))
+        bounds, gradient = (frame.layout.lower, frame.layout.upper), state.derivatives.gradient
+        size = max(bend, largest_product(gradient, off_bounds(lengths, state.point.x, *bounds)))
     sizes = Sizes(lengths, size, frame.sizes.rows)
     return gauge_for(sizes, state.noise, estimated, frame.findings.roughness is not None)

@@ -5,7 +5,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
+from rsqp.kernels.arrays import Matrix, Vector, excess, read_only
+from rsqp.kernels.models import lagrangian_gradient
 from rsqp.kernels.records import keeps_locks
 
 __all__ = [
@@ -56,10 +57,7 @@ class Linearisation:
         Args:
             multipliers: A multiplier for each row.
         """
-        jacobian = self.jacobian
-        pull = multipliers.dot(jacobian) if type(jacobian) is np.ndarray else multipliers @ jacobian
-        total: Vector = self.gradient + pull
-        return total
+        return lagrangian_gradient(self.gradient, self.jacobian, multipliers)
 
 
 def excess_of(model: Linearisation) -> Vector:
@@ -72,7 +70,7 @@ def excess_of(model: Linearisation) -> Vector:
         An entry for each row. It is positive above the upper limit, negative below the lower
         limit, and 0 between them.
     """
-    return model.values - clip(model.values, model.lower, model.upper)
+    return excess(model.values, model.lower, model.upper)
 
 
 @keeps_locks

@@ -9,6 +9,7 @@ from typing import Protocol
 import attrs
 
 from rsqp._validation import at_least, between
+from rsqp.kernels.arrays import inner
 from rsqp.model import Penalty
 from rsqp.subproblems import Direction
 
@@ -131,7 +132,7 @@ class Lowering:
         if demand.direction.residual is not None:  # the multipliers then mean little
             wanted = _MARGIN * least
         else:
-            wanted = max(least, math.sqrt(rows.dot(rows)))
+            wanted = max(least, math.sqrt(inner(rows, rows)))
         if 0 < _EXCESSIVE * wanted < last.value and last.lowered < self.times:
             return Penalty(max(_MARGIN * wanted, _FASTEST_FALL * last.value), last.lowered + 1)
         return last if last.value >= least else _raised(last, wanted)

@@ -9,7 +9,16 @@ import numpy as np
 from rsqp.core.answers import expected_or_none
 from rsqp.evaluation.noise import DEVIATIONS
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
-from rsqp.kernels.arrays import EPSILON, Vector, clip, largest
+from rsqp.kernels.arrays import (
+    EPSILON,
+    Vector,
+    any_nonzero,
+    inner,
+    largest_ratio,
+    times,
+)
+from rsqp.kernels.models import trial_point
+from rsqp.kernels.steps import largest_missed, relative_move
 from rsqp.linesearch import Line, Stride
 from rsqp.norms import Norm
 from rsqp.norms.projection import distance
@@ -42,7 +51,7 @@ def violation_at(norm: Norm, frame: Frame, point: Point) -> float:
     """phi, in scaled units."""
     rows, layout = frame.scaling.rows, frame.layout
     if norm.absolute:
-        return norm(point.excess * rows)
+        return norm(times(point.excess, rows))
     return distance(norm, point.rows * rows, layout.row_lower * rows, layout.row_upper * rows)
 
 
@@ -70,8 +79,6 @@ class Path:
         start = objective + penalty * violation
         # While the linearised rows conflict, steps that raise P would only undo slow progress.
         earlier = state.trail.merits if direction.residual is None else ()
-        if state.model.sparse:  # no ball holds its steps, which a longer memory would let wander
-            earlier = earlier[-1:]
         return Line(
             self._merit,
             start,
@@ -84,29 +91,27 @@ class Path:
             tuple([f + penalty * phi for f, phi in earlier]),
             self._corrected,
             self._arc,
+            state.frame.layout.sparse,
         )
 
     def _shortest(self) -> float:
         """The length below which x does not change, or changes by less than a difference's step."""
-        state, moves = self._state, self._direction.step * self._scaling.variables
-        lengths = np.minimum(
-            state.frame.sizes.variables, np.abs(state.x) + _NEAR_ZERO * state.frame.sizes.variables
-        )
-        if not (change := largest(moves / np.maximum(np.abs(state.x), lengths))):
+        state, step, units = self._state, self._direction.step, self._scaling.variables
+        x, lengths = state.point.x, state.frame.sizes.variables
+        if not (change := relative_move(step, units, x, lengths, _NEAR_ZERO)):
             return math.inf
         shortest = max(EPSILON / change, _SHORTEST)
-        if state.frame.estimated is not None and not state.violation:
-            shortest = max(
-                shortest, min(_OF_A_STEP / largest(moves / self._oracle.steps(state.x)), _OF_A_STEP)
-            )
-        return shortest
+        if state.frame.estimated is None or state.violation:
+            return shortest
+        differences = largest_ratio(times(step, units), self._oracle.steps(x))
+        return max(shortest, _OF_A_STEP / max(differences, 1.0))
 
     def _noise(self) -> float:
         """That of P. A row's noise enters phi once the row is missed at all."""
         state, scaling = self._state, self._scaling
         noise = state.noise.objective * scaling.objective
         if state.violation:
-            rows = largest(state.noise.rows * scaling.rows * (state.point.excess != 0))
+            rows = largest_missed(state.noise.rows, scaling.rows, state.point.excess)
             noise += self._penalty * (EPSILON * state.violation + min(rows, state.violation))
         return (_ROUNDINGS if state.frame.findings.roughness is None else DEVIATIONS) * noise
 
@@ -144,16 +149,18 @@ class Path:
         return self._seen[key][2]
 
     def _visit(self, key: float, step: Vector) -> None:
-        frame, model = self._state.frame, self._state.model
-        x = self._state.point.x + step * self._scaling.variables
-        if len(self._direction.multipliers.bounds.nonzero()[0]):
-            x[step <= model.step_lower] = -np.inf  # a step to a bound must land on it exactly
-            x[step >= model.step_upper] = np.inf
-        x = clip(x, frame.layout.lower, frame.layout.upper)
-        if abs(key) < 1:  # and a shorter one must not, nor creep up to it until x underflows
-            lands = (x == frame.layout.lower) | (x == frame.layout.upper)
-            creeps = np.where(step < 0, -model.step_lower, model.step_upper) < _CREEP
-            np.copyto(x, self._state.x, where=lands | creeps)
+        state, frame = self._state, self._state.frame
+        x = trial_point(
+            state.point.x,
+            step,
+            self._scaling.variables,
+            frame.layout.lower,
+            frame.layout.upper,
+            state.model.step_lower,
+            state.model.step_upper,
+            any_nonzero(self._direction.multipliers.bounds),
+            _CREEP if abs(key) < 1 else None,
+        )
         point = self._oracle.point(x)
         if point is None:
             self._seen[key] = None, math.inf, math.inf
@@ -180,7 +187,9 @@ class Path:
         values = point.rows * self._scaling.rows
         if (found := correct(self._solver.subproblem, self._request, direction, values)) is None:
             return None
-        objective = point.objective * self._scaling.objective + state.model.gradient.dot(found[0])
+        objective = point.objective * self._scaling.objective + inner(
+            state.model.gradient, found[0]
+        )
         return found[0] if objective + self._penalty * found[1] <= target else None
 
     def _arc(self) -> Callable[[float], float] | None:

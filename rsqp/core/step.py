@@ -8,6 +8,7 @@ from rsqp.core.review import is_due, review
 from rsqp.core.site import oracle_at, with_updated_hessian
 from rsqp.core.update import advance, with_objective_times
 from rsqp.evaluation.caller import quietly
+from rsqp.kernels.arrays import inner
 from rsqp.model import Penalty
 from rsqp.penalty import Demand
 from rsqp.problem import Problem
@@ -44,7 +45,7 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
         return review(oracle, solver, ended, Info(request, direction))
 
     # Step 3: a penalty for which the direction goes downhill.
-    demand = Demand(direction, float(state.model.gradient @ direction.step))
+    demand = Demand(direction, inner(state.model.gradient, direction.step))
     penalty = expected(solver.penalty(state.penalty, demand), Penalty, "penalty", solver.penalty)
 
     # Step 4: a step length.

@@ -1,15 +1,13 @@
 """The state after a step, with what it remembers of the steps before."""
 
-import math
-
 import attrs
-import numpy as np
 
 from rsqp.core.answers import expected
 from rsqp.core.init import rescaled
 from rsqp.core.merit import Landing
 from rsqp.evaluation.oracle import Oracle
-from rsqp.kernels.arrays import Vector, largest, read_only
+from rsqp.kernels.arrays import Vector, absolute_inner, largest
+from rsqp.kernels.steps import scaled_step, slope_change, updated_curvature
 from rsqp.linesearch import Line
 from rsqp.model import Penalty, Radii
 from rsqp.radius import Trial
@@ -24,10 +22,8 @@ REMEMBERED = 10
 
 _MANY = 10_000  # entries in a Jacobian, beyond which the trail holds only two of them
 _FADING = 0.25  # what a step leaves of the curvature that earlier ones showed
-_CHANGING, _LEAST_FAITH = (
-    10.0,
-    1e-4,
-)  # how fast the faith in a step falls with its size, and how far
+_CHANGING = 10.0  # how fast the faith in a step's curvature falls with its size
+_LEAST_FAITH = 1e-4  # that is left in the longest step
 _SHORTEST = 1e-12  # lengths; a shorter step shows only rounding
 _CLEAR = 30.0  # times its error; a smaller change of the slopes shows no curvature
 _FULL = 0.9  # a step length that was not cut
@@ -47,32 +43,14 @@ def advance(
     landing: Landing,
 ) -> tuple[State, Vector]:
     """The state where the search landed, still with the old H; and y for its update."""
-    frame, trail, length = state.frame, state.trail, landing.stride.length
+    frame, length, old = state.frame, landing.stride.length, state.model
     point, derivatives, rows = landing.point, landing.derivatives, direction.multipliers.rows
-    model = linearise(frame.layout, frame.scaling, point, derivatives, state.model)
+    model = linearise(frame.layout, frame.scaling, point, derivatives, old)
+    change = slope_change(old.gradient, old.jacobian, model.gradient, model.jacobian, rows)
     gain, predicted = line.start - landing.merit, -(line.slope + line.curvature / 2)
     agreement = gain / predicted if predicted > line.noise else 1.0
     size = solver.step_norm(direction.step)
-    trial = Trial(size, length, agreement, direction.residual is not None, model.sparse)
-
-    taken = read_only((point.x - state.x) / frame.scaling.variables)
-    change = read_only(model.lagrangian_gradient(rows) - state.model.lagrangian_gradient(rows))
-    cut_though_tiny = size < _NO_RADIUS if length == 0 else length < _FULL and size <= _TINY
-    idle = cut_though_tiny or (length > 0 and abs(gain) <= line.noise)
-    little = _LITTLE * min(frame.sizes.objective, 1.0) * frame.scaling.objective
-    kept = REMEMBERED if derivatives.jacobian.size + len(taken) < _MANY else 2
-    trail = Trail(
-        # While the linearised rows conflict, the multipliers in y mean little.
-        trail.curvature if trial.relaxed else _curvature(oracle, state, taken, change),
-        (*trail.steps[1 - REMEMBERED :], taken),
-        (
-            *trail.merits[1 - REMEMBERED :],
-            (state.objective * frame.scaling.objective, state.violation),
-        ),
-        (*trail.places[1 - kept :], (state.point, state.derivatives)),
-        trail.idle + 1 if idle else 0,
-        trail.creeping + (length < _FULL) if abs(gain) < little else 0,
-    )
+    trial = Trial(size, length, agreement, direction.residual is not None, frame.layout.sparse)
     return State(
         point,
         derivatives,
@@ -83,7 +61,7 @@ def advance(
         expected(solver.radius.update(state.radii, trial), Radii, "radius.update", solver.radius),
         state.hessian,
         frame,
-        trail,
+        _trail(oracle, state, trial, line, landing, change),
         direction.memory,
         state.iteration + 1,
         oracle.counts,
@@ -91,22 +69,44 @@ def advance(
     ), change
 
 
+def _trail(
+    oracle: Oracle, state: State, trial: Trial, line: Line, landing: Landing, change: Vector
+) -> Trail:
+    """The trail with one more step, which gave this ``change`` of the slopes."""
+    frame, trail, start = state.frame, state.trail, state.point
+    taken = scaled_step(start.x, landing.point.x, frame.scaling.variables)
+    size, length, gain = trial.size, trial.length, abs(line.start - landing.merit)
+    cut_though_tiny = size < _NO_RADIUS if length == 0 else length < _FULL and size <= _TINY
+    idle = cut_though_tiny or (length > 0 and gain <= line.noise)
+    little = _LITTLE * min(frame.sizes.objective, 1.0) * frame.scaling.objective
+    kept = REMEMBERED if landing.derivatives.jacobian.size + len(taken) < _MANY else 2
+    merit = start.objective * frame.scaling.objective, state.violation
+    return Trail(
+        # While the linearised rows conflict, the multipliers in y mean little.
+        trail.curvature if trial.relaxed else _curvature(oracle, state, taken, change),
+        (*trail.steps[1 - REMEMBERED :], taken),
+        (*trail.merits[1 - REMEMBERED :], merit),
+        (*trail.places[1 - kept :], (start, state.derivatives)),
+        trail.idle + 1 if idle else 0,
+        trail.creeping + (length < _FULL) if gain < little else 0,
+    )
+
+
 def _curvature(oracle: Oracle, state: State, step: Vector, change: Vector) -> Vector:
-    """The trail's curvature after a step. If H is convex, ``y[j]**2 <= H[j, j] * (s @ y)``."""
-    scaling, old = state.frame.scaling, state.trail.curvature
-    bend, noise = float(np.abs(step) @ np.abs(change)), state.noise.objective * scaling.objective
-    if state.frame.estimated is not None:  # a difference magnifies the noise
-        noise *= float(np.abs(step) @ (scaling.variables / oracle.steps(state.x)))
-    else:
-        noise = 0.0
-    if not bend > _CLEAR * noise or largest(step) < _SHORTEST:
+    """The trail's curvature after a step."""
+    frame, scaling, old = state.frame, state.frame.scaling, state.trail.curvature
+    bend, longest, noise = absolute_inner(step, change), largest(step), 0.0
+    if frame.estimated is not None:  # a difference magnifies the noise
+        differences = absolute_inner(step, scaling.variables / oracle.steps(state.x))
+        noise = state.noise.objective * scaling.objective * differences
+    if not bend > _CLEAR * noise or longest < _SHORTEST:
         return old
     # Where s and y are nearly at right angles, H may as well be a saddle, and the bound is void.
-    bend = max(bend, _ASKEW * largest(step) * largest(change))
-    shown = (change / scaling.variables) ** 2 / (bend * scaling.objective)
-    # Curvature can change over a length, so a long step says little of that at its end.
-    faith = math.exp(-_CHANGING * largest(step * scaling.variables / state.frame.sizes.variables))
-    return read_only(np.maximum(shown, _FADING * old) * max(faith, _LEAST_FAITH))
+    bend = max(bend, _ASKEW * longest * largest(change)) * scaling.objective
+    units, lengths = scaling.variables, frame.sizes.variables
+    return updated_curvature(
+        old, step, change, units, lengths, bend, _FADING, _CHANGING, _LEAST_FAITH
+    )
 
 
 def with_objective_times(state: State, factor: float) -> State:

@@ -10,7 +10,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from rsqp.kernels.arrays import Mask, Matrix, Vector, read_only
+from rsqp.kernels.arrays import Mask, Matrix, Vector, prepended, read_only
+from rsqp.kernels.sizes import rounding_at
 
 DEVIATIONS = 3.0
 """Measured noise is a standard deviation, and an error seldom exceeds this many."""
@@ -37,7 +38,7 @@ class Noise:
     @property
     def together(self) -> Vector:
         """The objective's noise, and then the rows'."""
-        return np.append(self.objective, self.rows)
+        return prepended(self.objective, self.rows)
 
 
 @attrs.frozen(eq=False)
@@ -63,13 +64,11 @@ def noise_at(
     jacobian: Matrix,
 ) -> Noise:
     """The rounding of each function's value and terms, plus the roughness that was measured."""
-    sizes = np.abs(x)
-    of_objective = precision * (abs(objective) + float(np.abs(gradient).dot(sizes)))
-    of_rows = precision * (np.abs(rows) + abs(jacobian).dot(sizes))
-    if roughness is not None:
-        more = roughness.floors + roughness.shares * np.abs(np.append(objective, rows))
-        of_objective, of_rows = of_objective + more.item(0), of_rows + more[1:]
-    return Noise(of_objective, read_only(of_rows))
+    of_objective, of_rows = rounding_at(precision, x, objective, rows, gradient, jacobian)
+    if roughness is None:
+        return Noise(of_objective, of_rows)
+    more = roughness.floors + roughness.shares * np.abs(prepended(objective, rows))
+    return Noise(of_objective + more.item(0), read_only(of_rows + more[1:]))
 
 
 def measure_noise(

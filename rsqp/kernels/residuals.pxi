@@ -103,3 +103,28 @@ def slackness(multipliers, values, lower, upper, noise, double times):
         gap = fabs((high[i] if y[i] > 0 else low[i]) - c[i]) if y[i] != 0 else 0
         top = larger(top, fabs(y[i] * larger(gap - times * blur[i], 0)))
     return top
+
+
+def shares_of_terms(double share, terms, curvature, moves):
+    n = length(terms)
+    sums, bends, way = vector(terms, n), vector(curvature, n), vector(moves, n)
+    if not (sums and bends and way):
+        return twin("shares_of_terms")(share, terms, curvature, moves)
+    cdef double* out
+    result = new_vector(n, &out)
+    for j in range(n):
+        out[j] = share * (sums[j] + bends[j] * fabs(way[j]))
+    return result
+
+
+def unseen_slopes(slopes, errors, room, seen, least):
+    n = length(slopes)
+    g, off, free = vector(slopes, n), vector(errors, n), vector(room, n)
+    shown, floor = vector(seen, n), vector(least, n)
+    if not (g and off and free and shown and floor):
+        return twin("unseen_slopes")(slopes, errors, room, seen, least)
+    cdef double* out
+    result = new_vector(n, &out)
+    for j in range(n):
+        out[j] = g[j] + off[j] if shown[j] <= floor[j] and free[j] > 0 else 0
+    return result

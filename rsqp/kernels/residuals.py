@@ -107,3 +107,18 @@ def slackness(
     limits = np.where(multipliers > 0, upper, lower)
     gaps = np.abs(np.where(multipliers != 0, limits - values, 0.0))
     return largest(multipliers * np.maximum(gaps - times * noise, 0.0))
+
+
+@kernel
+def shares_of_terms(share: float, terms: Vector, curvature: Vector, moves: Vector) -> Vector:
+    """A share of each slope's terms, and of what the curvature adds to it over these moves."""
+    shares: Vector = share * (terms + curvature * np.abs(moves))
+    return shares
+
+
+@kernel
+def unseen_slopes(
+    slopes: Vector, errors: Vector, room: Vector, seen: Vector, least: Vector
+) -> Vector:
+    """``slopes + errors`` where there is room and no more than the ``least`` curvature, else 0."""
+    return np.where((seen <= least) & (room > 0), slopes + errors, 0.0)

@@ -117,3 +117,27 @@ def least_positive(v):
         if 0 < entries[i] < least:
             least = entries[i]
     return least
+
+
+def unless_fixed(lengths, lower, upper):
+    n = length(lengths)
+    sizes, low, high = vector(lengths, n), vector(lower, n), vector(upper, n)
+    if not (sizes and low and high):
+        return twin("unless_fixed")(lengths, lower, upper)
+    cdef double* out
+    result = new_vector(n, &out)
+    for j in range(n):
+        out[j] = sizes[j] * (low[j] < high[j])
+    return result
+
+
+def off_bounds(lengths, x, lower, upper):
+    n = length(lengths)
+    sizes, here, low, high = vector(lengths, n), vector(x, n), vector(lower, n), vector(upper, n)
+    if not (sizes and here and low and high):
+        return twin("off_bounds")(lengths, x, lower, upper)
+    cdef double* out
+    result = new_vector(n, &out)
+    for j in range(n):
+        out[j] = sizes[j] * (low[j] < here[j] < high[j])
+    return result

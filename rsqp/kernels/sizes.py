@@ -89,3 +89,15 @@ def is_dwarfed(small: Vector, large: Vector, factor: float) -> bool:
 def least_positive(v: Vector) -> float:
     """The least entry above zero, or infinity if there is none."""
     return float(v[v > 0].min(initial=np.inf))
+
+
+@kernel
+def unless_fixed(lengths: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The lengths, with 0 for each variable whose bounds are equal."""
+    return lengths * (lower < upper)
+
+
+@kernel
+def off_bounds(lengths: Vector, x: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The lengths, with 0 for each variable that is on a bound."""
+    return lengths * ((lower < x) & (x < upper))

@@ -139,4 +139,4 @@ def unpressed(
     Such a variable has left the ``origin``, and its bound's force is above ``firmly`` of its slope.
     """
     pressed = (np.abs(forces) > firmly * np.abs(gradient)) & (x != origin)
-    return (lower < upper) & ~pressed
+    return np.asarray((lower < upper) & ~pressed)

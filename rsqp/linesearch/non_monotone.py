@@ -15,8 +15,8 @@ class NonMonotone:
 
     Attributes:
         search: The line search to wrap.
-        memory: How many earlier iterates count. A run remembers at most ten, and only one on the
-            sparse path.
+        memory: How many earlier iterates count. A run remembers at most ten. On the sparse path
+            only the last one counts.
     """
 
     search: LineSearch = attrs.field(validator=satisfies(LineSearch))
@@ -29,5 +29,7 @@ class NonMonotone:
     def __call__(self, line: Line, /) -> Stride | None:
         if line.shortest > 1 or line.merit(1.0) <= line.target(1.0, self.search.decrease):
             return self.search(line)
-        reference = max((line.reference, *line.history[-self.memory :]))
+        # No ball holds the steps of the sparse path, which a longer memory would let wander.
+        memory = 1 if line.sparse else self.memory
+        reference = max((line.reference, *line.history[-memory:]))
         return self.search(attrs.evolve(line, reference=reference))

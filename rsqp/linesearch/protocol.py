@@ -34,6 +34,7 @@ class Line:
         arc: A function to call after ``corrected``. ``line.arc()`` returns a function like
             ``merit`` for the arc ``x + length * d + length**2 * s``. It returns None if there is
             no correction, or if the arc ends higher than the line.
+        sparse: Whether the run is on the sparse path, where no radius limits the full step.
     """
 
     merit: Callable[[float], float]
@@ -47,6 +48,7 @@ class Line:
     history: tuple[float, ...] = ()
     corrected: Callable[[float], float] = lambda target: math.inf
     arc: Callable[[], Callable[[float], float] | None] = lambda: None
+    sparse: bool = False
 
     def target(self, length: float, decrease: float) -> float:
         """Compute the highest merit that is accepted at a length.

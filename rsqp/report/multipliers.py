@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from rsqp.kernels.arrays import largest, read_only
+from rsqp.kernels.arrays import any_nonzero, largest, read_only, times
+from rsqp.kernels.models import lagrangian_gradient
+from rsqp.kernels.residuals import slackness, split_slopes
 from rsqp.model import Multipliers
 from rsqp.state import State
 from rsqp.stopping.residuals import ON_BOUND
@@ -16,13 +18,12 @@ def user_multipliers(state: State) -> tuple[Multipliers, float]:
     """
     scaling, layout, gradient = state.frame.scaling, state.frame.layout, state.derivatives.gradient
     # Without an objective, Q's multipliers only reflect H.
-    rows = state.multipliers.rows * scaling.rows * (bool(largest(gradient)) / scaling.objective)
-    left = gradient + rows @ state.derivatives.jacobian
-    room = np.where(left > 0, state.x - layout.lower, layout.upper - state.x)
-    bounds = 0.0 - left * (room <= ON_BOUND * state.frame.sizes.variables)
-    gaps = np.where(rows > 0, layout.row_upper, layout.row_lower) - state.point.rows
-    residual = max(largest(left + bounds), largest(np.where(rows, gaps, 0.0) * rows))
-    return Multipliers(read_only(rows), read_only(bounds)), residual
+    rows = times(state.multipliers.rows, scaling.rows) * (any_nonzero(gradient) / scaling.objective)
+    left = lagrangian_gradient(gradient, state.derivatives.jacobian, rows)
+    lengths, limits = state.frame.sizes.variables, (layout.row_lower, layout.row_upper)
+    slopes, bounds, _ = split_slopes(left, state.x, layout.lower, layout.upper, lengths, ON_BOUND)
+    slack = slackness(rows, state.point.rows, *limits, np.zeros(len(rows)), 0.0)
+    return Multipliers(read_only(rows), bounds), max(largest(slopes), slack)
 
 
 def kkt_residual(state: State) -> float:

@@ -1,6 +1,5 @@
 """Units in which a problem's variables, objective and rows are all about 1."""
 
-from functools import cached_property
 from typing import Protocol
 
 import attrs
@@ -8,8 +7,8 @@ import numpy as np
 
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Derivatives, Point
-from rsqp.kernels.arrays import Matrix, Vector, locked_vector, read_only
-from rsqp.kernels.matrices import scaled
+from rsqp.kernels.arrays import Vector, locked_vector, times
+from rsqp.kernels.models import scaled_derivatives, scaled_room
 from rsqp.model import Linearisation
 from rsqp.scaling.sizes import Sizes
 
@@ -27,14 +26,6 @@ class Scaling:
     variables: Vector = attrs.field(converter=locked_vector)
     objective: float
     rows: Vector = attrs.field(converter=locked_vector)
-
-    @cached_property
-    def _gradient(self) -> Vector:
-        return read_only(self.variables * self.objective)
-
-    @cached_property
-    def _jacobian(self) -> Matrix:
-        return read_only(self.rows[:, None] * self.variables)
 
 
 class ScalingRule(Protocol):
@@ -68,15 +59,15 @@ def linearise(
     like: Linearisation | None = None,
 ) -> Linearisation:
     """The problem's linear model at a point, in scaled units. ``like`` has the same scaling."""
-    variables, rows, jacobian = scaling.variables, scaling.rows, derivatives.jacobian
+    variables, rows = scaling.variables, scaling.rows
+    gradient, jacobian = scaled_derivatives(
+        derivatives.gradient, derivatives.jacobian, scaling.objective, rows, variables
+    )
     return Linearisation(
-        read_only(derivatives.gradient * scaling._gradient),
-        read_only(point.rows * rows),
-        read_only(
-            scaled(jacobian, rows, variables) if layout.sparse else jacobian * scaling._jacobian
-        ),
-        like.lower if like else read_only(layout.row_lower * rows),
-        like.upper if like else read_only(layout.row_upper * rows),
-        read_only((layout.lower - point.x) / variables),
-        read_only((layout.upper - point.x) / variables),
+        gradient,
+        times(point.rows, rows),
+        jacobian,
+        like.lower if like else times(layout.row_lower, rows),
+        like.upper if like else times(layout.row_upper, rows),
+        *scaled_room(point.x, layout.lower, layout.upper, variables),
     )

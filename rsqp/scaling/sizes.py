@@ -5,9 +5,18 @@ import numpy as np
 
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.noise import Noise
-from rsqp.evaluation.oracle import Derivatives, Point, slopes_of
-from rsqp.kernels.arrays import EPSILON, Mask, Vector, largest, read_only
-from rsqp.kernels.matrices import is_dense, row_sizes, scaled
+from rsqp.evaluation.oracle import Derivatives, Point
+from rsqp.kernels.arrays import EPSILON, Mask, Vector, any_nonzero, largest, read_only, times
+from rsqp.kernels.matrices import row_sizes
+from rsqp.kernels.sizes import (
+    effects_of,
+    gaps_to_limits,
+    is_dwarfed,
+    least_positive,
+    pressed_to_bounds,
+    sizes_of_rows,
+    unless_fixed,
+)
 
 UNEVEN = 1e3
 """The method copes with variables whose effects differ by up to this factor."""
@@ -49,59 +58,53 @@ def sizes_at(
     row_bends: Vector | float = 0.0,
 ) -> Sizes:
     """The sizes over these lengths. The bends are those that the functions are known to have."""
-    fixed, held = layout.lower == layout.upper, held_at_bounds(layout, point, derivatives)
-    slopes = np.abs(derivatives.gradient) * lengths * ~fixed
-    objective = max(largest(slopes * ~held), bend)
-    if np.count_nonzero(held := held & ~fixed):
-        objective = objective or slopes[held].min()
-        if largest(slopes) > UNEVEN * objective:  # a steep price leaves its variable little room
-            lengths = lengths * np.minimum(UNEVEN * objective / slopes, 1.0)
-        else:
-            objective = max(largest(slopes), bend)
+    objective, lengths = _objective_size(layout, point, derivatives, lengths, bend)
     objective = max(objective, _ABOVE_NOISE * noise.objective * (objective > 0))
     objective = min(objective, 1 / _NOTHING) if objective > _NOTHING else 1.0
-    slopes, gaps = row_sizes(derivatives.jacobian, lengths * ~fixed), gaps_at(layout, point, noise)
+    movable, fixed = unless_fixed(lengths, layout.lower, layout.upper), layout.lower == layout.upper
+    slopes, gaps = row_sizes(derivatives.jacobian, movable), gaps_at(layout, point, noise)
     # Differences skip fixed variables, whose rounding can still be all that a row misses by.
-    gaps *= (slopes > 0) | (gaps > _ABOVE_NOISE * EPSILON * largest(point.x[fixed]))
-    rows = np.where(slopes > 0, np.maximum(slopes, _OF_GAP * gaps), gaps)
-    far = (_FLATTEST * rows > slopes) & (slopes > 0) & (point.excess != 0)
-    rows[far] = slopes[far] / _FLATTEST
+    least_gap = _ABOVE_NOISE * EPSILON * largest(point.x[fixed])
+    rows = sizes_of_rows(slopes, gaps, point.excess, least_gap, _OF_GAP, _FLATTEST)
     rows = np.maximum(rows, row_bends)
     rows = np.where(rows > _NOTHING, rows, 1.0)
-    if np.count_nonzero(fixed):  # they have no length, so they get one that outweighs nothing
-        effects = _effects(derivatives, np.append(objective, rows), lengths)
+    if any_nonzero(fixed):  # they have no length, so they get one that outweighs nothing
+        effects = effects_of(derivatives.gradient, derivatives.jacobian, objective, rows, lengths)
         lengths = np.where(fixed & (effects > 1), lengths / effects, lengths)
     return Sizes(read_only(lengths), objective, read_only(rows))
 
 
-def _effects(derivatives: Derivatives, sizes: Vector, lengths: Vector) -> Vector:
-    """The largest share of its size by which a function changes over each variable's length."""
-    shares = scaled(slopes_of(derivatives), 1 / sizes, lengths)
-    return row_sizes(shares.T if is_dense(shares) else shares.T.tocsr())
+def _objective_size(
+    layout: Layout, point: Point, derivatives: Derivatives, lengths: Vector, bend: float
+) -> tuple[float, Vector]:
+    """The objective's size, and the lengths, which are cut where a bound holds a steep slope."""
+    slopes = times(derivatives.gradient, unless_fixed(lengths, layout.lower, layout.upper))
+    steepest, held = largest(slopes), held_at_bounds(layout, point, derivatives)
+    if any_nonzero(held) and any_nonzero(pressing := slopes[held]):
+        size = max(largest(slopes[~held]), bend) or least_positive(np.abs(pressing))
+        if steepest > UNEVEN * size:  # a steep price leaves its variable little room
+            return size, lengths * np.minimum(UNEVEN * size / np.abs(slopes), 1.0)
+    return max(steepest, bend), lengths
 
 
 def gaps_at(layout: Layout, point: Point, noise: Noise) -> Vector:
     """How far each row is from its nearest limit, or 0 if it is on that limit or has none."""
-    gaps = np.minimum(np.abs(point.rows - layout.row_lower), np.abs(point.rows - layout.row_upper))
-    return np.where((gaps < _NO_LIMIT) & (gaps > _ABOVE_NOISE * noise.rows), gaps, 0.0)
+    limits = layout.row_lower, layout.row_upper
+    return gaps_to_limits(point.rows, *limits, noise.rows, _ABOVE_NOISE, _NO_LIMIT)
 
 
 def held_at_bounds(layout: Layout, point: Point, derivatives: Derivatives) -> Mask:
     """The variables that the objective presses against a bound, and that no missed row needs."""
-    gradient = derivatives.gradient
-    held = (point.x == np.where(gradient > 0, layout.lower, layout.upper)) & (gradient != 0)
-    if np.count_nonzero(held) and np.count_nonzero(point.excess):
-        held &= ((point.excess != 0) @ abs(derivatives.jacobian) == 0) | (
-            layout.lower == layout.upper
-        )
-    return np.asarray(held)
+    slopes = derivatives.gradient, derivatives.jacobian
+    return pressed_to_bounds(point.x, layout.lower, layout.upper, *slopes, point.excess)
 
 
 def is_uneven(layout: Layout, point: Point, derivatives: Derivatives, sizes: Sizes) -> bool:
     """Whether a variable's length gives it far less effect than the others, or than is needed."""
-    lengths = sizes.variables * (layout.lower < layout.upper)
+    lengths = unless_fixed(sizes.variables, layout.lower, layout.upper)
     slopes = row_sizes(derivatives.jacobian, lengths)
-    if np.any((np.abs(point.excess) > LOPSIDED * slopes) & (slopes > 0)):
+    if is_dwarfed(slopes, point.excess, LOPSIDED):
         return True
-    effects = _effects(derivatives, np.append(sizes.objective, slopes + (slopes == 0)), lengths)
-    return bool(np.any((effects > 0) & (effects < 1 / LOPSIDED)))
+    rows = slopes + (slopes == 0)
+    effects = effects_of(derivatives.gradient, derivatives.jacobian, sizes.objective, rows, lengths)
+    return least_positive(effects) < 1 / LOPSIDED

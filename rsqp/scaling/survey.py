@@ -33,7 +33,18 @@ from rsqp.evaluation.probes import (
     roughness_at,
     unsmooth,
 )
-from rsqp.kernels.arrays import EPSILON, Mask, Vector, clip, largest, read_only
+from rsqp.kernels.arrays import (
+    EPSILON,
+    Mask,
+    Vector,
+    any_nonzero,
+    clip,
+    largest,
+    largest_product,
+    largest_ratio,
+    prepended,
+    read_only,
+)
 from rsqp.problem import Problem
 from rsqp.scaling.bends import Bends
 from rsqp.scaling.lengths import CLOSE, above_noise, lengths_from
@@ -75,9 +86,8 @@ def noise_of(
 
 def gauge_for(sizes: Sizes, noise: Noise, estimated: Mask, rough: bool) -> Gauge:
     """The gauge of differences for the ``estimated`` functions, the objective first."""
-    blur = largest((noise.rows / sizes.rows)[estimated[1:]])
-    if estimated[0]:
-        blur = max(blur, noise.objective / sizes.objective)
+    noises, scales = noise.together, prepended(sizes.objective, sizes.rows)
+    blur = largest_ratio(noises[estimated], scales[estimated])
     return Gauge(
         sizes.variables,
         min(max(blur * (_TYPICAL if rough else 1 / _TYPICAL), EPSILON), _MOST_BLUR),
@@ -180,25 +190,27 @@ def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> S
     """The survey as it was guessed if nothing speaks against it, and otherwise a measured one."""
     layout, guess, point = oracle.layout, oracle.gauge.lengths, survey.point
     doubtful, tiny = _is_doubtful(oracle, survey, noise), guess < 1 / ORDINARY
-    odd = bool(tiny.any()) or largest(guess) > ORDINARY
+    odd = any_nonzero(tiny) or largest(guess) > ORDINARY
     if not (doubtful or odd) and (bend := level_bend(oracle, point, survey.derivatives)):
         sizes = sizes_at(layout, point, survey.derivatives, noise, guess, bend)
         return attrs.evolve(survey, sizes=sizes)
-    if doubtful and tiny.any() and not estimated:  # perhaps every small start was meant as zero
+    if (
+        doubtful and any_nonzero(tiny) and not estimated
+    ):  # perhaps every small start was meant as zero
         lengths = guess_lengths(point.x, layout.lower, layout.upper, 0.0)
         sizes = sizes_at(layout, point, survey.derivatives, noise, lengths)
         if not _is_doubtful(oracle, other := attrs.evolve(survey, sizes=sizes), noise):
             survey, doubtful = other, False
-    if estimated and tiny.any():  # a step within so short a length may change nothing
+    if estimated and any_nonzero(tiny):  # a step within so short a length may change nothing
         idle = np.ones(len(point.rows) + 1) @ abs(slopes_of(survey.derivatives)) == 0
         doubtful = doubtful or bool(np.any(idle & tiny))
     if odd and not doubtful:
         doubtful = bool(
             belied(oracle, point, survey.derivatives, noise, AWAY * survey.sizes.variables).any()
         )
-    if (estimated or doubtful) and (
+    if (estimated or doubtful) and any_nonzero(
         suspects := unsmooth(oracle, point, survey.derivatives, noise)
-    ).any():
+    ):
         roughness = roughness_at(oracle, point, survey.derivatives, None, noise.together, suspects)
         survey, doubtful = attrs.evolve(survey, roughness=roughness), True
     if estimated and not doubtful and _is_level(oracle, survey, noise):
@@ -220,14 +232,14 @@ def _is_doubtful(oracle: Oracle, survey: Survey, noise: Noise) -> bool:
     """Whether anything that is known without an evaluation speaks against the guessed lengths."""
     layout, sizes = oracle.layout, survey.sizes
     gaps = gaps_at(layout, survey.point, noise)
-    if np.count_nonzero(gaps) and largest(gaps / sizes.rows) < 1 / UNEVEN:
+    if any_nonzero(gaps) and largest_ratio(gaps, sizes.rows) < 1 / UNEVEN:
         return True
     return is_uneven(layout, survey.point, survey.derivatives, sizes)
 
 
 def _is_level(oracle: Oracle, survey: Survey, noise: Noise) -> bool:
     """Whether the objective's differences are not far enough above its noise to give its size."""
-    slope = largest(survey.derivatives.gradient * survey.sizes.variables)
+    slope = largest_product(survey.derivatives.gradient, survey.sizes.variables)
     return oracle.problem.gradient is None and 0 < slope < _LEVEL * noise.objective
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from rsqp.evaluation.derivative_check import NOTABLE, WrongDerivative, wrong_first_derivatives
 from rsqp.evaluation.oracle import Oracle, slopes_of, values_of
 from rsqp.evaluation.probes import beside
-from rsqp.kernels.arrays import EPSILON, Mask, Vector, largest
+from rsqp.kernels.arrays import EPSILON, Mask, Vector, any_nonzero, largest, prepended
+from rsqp.kernels.steps import agreement, trapezoid_errors, unmoved, unpressed
 from rsqp.measures import bend_at, gauge_at
 from rsqp.outcome import Outcome
 from rsqp.state import Findings, State
@@ -34,12 +35,12 @@ def checked(oracle: Oracle, state: State) -> State:
     """The state with the entries that are wrong among its findings, if there are any."""
     optimal = state.outcome is Outcome.optimal
     used = state.multipliers.rows * largest(state.model.gradient) if optimal else state.point.excess
-    among = oracle.given & np.append(optimal, used != 0)
-    if state.outcome not in (Outcome.optimal, Outcome.infeasible) or not among.any():
+    among = oracle.given & (prepended(optimal, used) != 0)
+    if state.outcome not in (Outcome.optimal, Outcome.infeasible) or not any_nonzero(among):
         return state
-    if not (untested := _untested(state, among)).any():
+    if not any_nonzero(untested := _untested(state, among)):
         return state
-    if not (among := _by_one_value(oracle, state, untested, among)).any():
+    if not any_nonzero(among := _by_one_value(oracle, state, untested, among)):
         return state
     state, _ = look_at_noise(oracle, state, "noise", among)  # rounded values belie any derivative
     if not (wrong := _wrong(oracle, state, WRONG, among)):
@@ -77,13 +78,13 @@ def _wrong(
     return wrong
 
 
-def _agreement(state: State) -> float:
+def _allowed_share(state: State) -> float:
     """The share of its terms within which a function agrees, so that one wrong term shows."""
     return min(_AGREES, WRONG / 2 / len(state.x))
 
 
 def _sizes(state: State) -> Vector:
-    return np.append(state.frame.sizes.objective, state.frame.sizes.rows)
+    return prepended(state.frame.sizes.objective, state.frame.sizes.rows)
 
 
 def _untested(state: State, among: Mask) -> Mask:
@@ -92,27 +93,23 @@ def _untested(state: State, among: Mask) -> Mask:
     Over a step, a function changes by the mean of its slopes at the two ends, give or take their
     difference. If the mean alone is right, the step vouches for every variable that it moved.
     """
-    frame, noise = state.frame, _CLEAR * state.noise.together[among]
-    agrees = _agreement(state)
-    movable = frame.layout.lower < frame.layout.upper
+    frame, noise, agrees = state.frame, _CLEAR * state.noise.together, _allowed_share(state)
+    bounds, end = (frame.layout.lower, frame.layout.upper), state.point
     # A variable that a search took to its bound has the right sign, and only the sign matters.
-    pressed = np.abs(state.multipliers.bounds) > _FIRMLY * np.abs(state.model.gradient)
-    untested = movable & ~(pressed & (state.x != frame.origin.x))
-    end, later = state.point, slopes_of(state.derivatives)
+    forces = state.multipliers.bounds, state.model.gradient
+    untested = unpressed(end.x, frame.origin.x, *bounds, *forces, _FIRMLY)
+    later = slopes_of(state.derivatives)
     for start, derivatives in reversed(state.trail.places):
         step, earlier = end.x - start.x, slopes_of(derivatives)
-        mean, moves = (earlier + later) / 2, np.abs(step)
-        miss = np.abs(values_of(end) - values_of(start) - mean @ step)[among]
-        terms = (abs(mean) @ moves)[among]
-        if np.any(miss > agrees * terms + noise):
-            if np.any(miss > (abs(later - earlier) @ moves)[among] + agrees * terms + noise):
-                return np.asarray(movable)
-        elif np.all((noise < WRONG * terms) | (terms == 0)) or noise[0] < WRONG * terms[0]:
-            moves /= frame.sizes.variables
-            if not (untested := untested & (moves <= _MOVED * moves.max())).any():
+        errors = trapezoid_errors(step, values_of(end) - values_of(start), earlier, later)
+        if (found := agreement(*errors, noise, among, agrees, WRONG)) < 0:
+            return frame.layout.lower < frame.layout.upper
+        if found > 0:
+            untested = unmoved(untested, step, frame.sizes.variables, _MOVED)
+            if not any_nonzero(untested):
                 break
         end, later = start, earlier
-    return np.asarray(untested)
+    return untested
 
 
 def _by_one_value(oracle: Oracle, state: State, variables: Mask, among: Mask) -> Mask:
@@ -125,17 +122,18 @@ def _by_one_value(oracle: Oracle, state: State, variables: Mask, among: Mask) ->
     share = gauge.blur**0.4  # between the best steps of a forward and of a central difference
     moves = np.maximum(share * gauge.lengths, _CLEAR * EPSILON * np.abs(state.x)) * variables
     bends = _SMALL * _sizes(state) * share**2 * np.count_nonzero(variables)
-    agrees = _agreement(state)
+    agrees = _allowed_share(state)
     for times in (1.0, _FURTHER):
         if (there := oracle.point(beside(state.x, oracle.layout, times * moves))) is None:
             break
         step = there.x - state.x
-        miss = np.abs(values_of(there) - values_of(state.point) - matrix @ step)
+        change = values_of(there) - values_of(state.point)
+        miss, terms, _ = trapezoid_errors(step, change, matrix, matrix)
         if times == 1:
-            among = among & (miss > agrees * (abs(matrix) @ np.abs(step)) + bends + noise)
+            among = among & (miss > agrees * terms + bends + noise)
         else:
             among = among & (miss < _FURTHER**1.5 * bends) & (miss > _FURTHER**0.5 * bends)
-        if not among.any():
+        if not any_nonzero(among):
             break
         bends = miss
     return among

@@ -12,8 +12,29 @@ import numpy as np
 from rsqp.evaluation.differences import step_sizes
 from rsqp.evaluation.noise import DEVIATIONS
 from rsqp.evaluation.probes import LOUDEST
-from rsqp.kernels.arrays import EPSILON, Vector, largest, read_only
+from rsqp.kernels.arrays import (
+    EPSILON,
+    Vector,
+    absolute_inner,
+    largest,
+    largest_product,
+    prepended,
+    read_only,
+    times,
+)
 from rsqp.kernels.matrices import row_sizes
+from rsqp.kernels.models import lagrangian_gradient
+from rsqp.kernels.residuals import (
+    assumed_curvature,
+    capped_noise,
+    relative_misses,
+    shares_of_terms,
+    slackness,
+    slope_terms,
+    split_slopes,
+    stationarity,
+    unseen_slopes,
+)
 from rsqp.measures import bend_at, gauge_at, reach_at
 from rsqp.state import State
 from rsqp.subproblems import Direction
@@ -72,106 +93,144 @@ def misses_at(state: State) -> tuple[float, float]:
     """The residuals ``feasibility`` and ``clear_feasibility``."""
     if not state.violation:
         return 0.0, 0.0
-    frame, misses = state.frame, np.abs(state.point.excess)
-    units = np.minimum(np.maximum(frame.first_sizes.rows, frame.sizes.rows), 1.0)
+    frame, first = state.frame, state.frame.first_sizes.rows
     # Rounding grows with x. If x has run away, it must not make a point feasible.
-    most = HIDDEN * frame.first_noise.rows + _ROUNDED * frame.first_sizes.rows
-    noise = np.minimum(state.noise.rows, most)
+    noise = capped_noise(state.noise.rows, frame.first_noise.rows, HIDDEN, first, _ROUNDED)
     if (rough := frame.findings.roughness) is not None:
-        noise = noise + DEVIATIONS * (
-            rough.floors[1:] + rough.shares[1:] * np.abs(state.point.rows)
-        )
-    return largest(misses / units), largest(np.maximum(misses - noise, 0.0) / units)
+        noise += DEVIATIONS * (rough.floors[1:] + rough.shares[1:] * np.abs(state.point.rows))
+    return relative_misses(state.point.excess, frame.sizes.rows, first, noise)
 
 
 def residuals_at(state: State, direction: Direction | None, stuck: bool = False) -> Residuals:
     """The residuals with the direction's multipliers, or without one, with the state's."""
-    frame, layout, x = state.frame, state.frame.layout, state.x
-    scaling, lengths = frame.scaling, frame.sizes.variables
-    gradient, jacobian = state.derivatives.gradient, state.derivatives.jacobian
+    scaling, layout, size = state.frame.scaling, state.frame.layout, _size_at(state)
     rows = (direction or state).multipliers.rows
-    multipliers = rows * scaling.rows / scaling.objective
-    if not (steepest := largest(gradient * lengths)):
-        multipliers = 0.0 * multipliers  # they would only reflect H
-    size = max(frame.first_sizes.objective, frame.sizes.objective)
-    bend, weights = bend_at(state, lengths), np.abs(multipliers)
-    unit = _unit(size, steepest, bend)
+    # Without a slope, the multipliers and Q's promise would only reflect H.
+    to_user = 1 / scaling.objective if size.steepest else 0.0
+    multipliers = times(rows, scaling.rows) * to_user
+    promise = direction.curvature * to_user if direction else 0.0
 
-    left = gradient + multipliers @ jacobian
-    room = np.where(left > 0, x - layout.lower, layout.upper - x)
-    slopes = np.abs(left) * (room > ON_BOUND * lengths)
-    terms = np.abs(gradient) + np.minimum(weights @ abs(jacobian), _TERMS * steepest / lengths)
-    implied, reach = unit / lengths**2, np.minimum(room, reach_at(state))
-    sure = np.maximum(state.trail.curvature, _FLATTEST * implied)
-    curvature = np.where(state.trail.curvature > 0, sure, implied)
-    noise = state.noise.objective + float(weights.dot(state.noise.rows))
-    closing = stuck or state.trail.idle >= _IDLE
-    hidden = min(HIDDEN * noise, LOUDEST * size)
-    blurred = math.sqrt(hidden * max(min(size, bend), unit))  # the slope that noise can hide
-    errors = _slope_errors(state, weights, terms, curvature, blurred / reach_at(state))
-    if frame.findings.roughness is not None and not closing:
+    slopes = _Slopes(state, multipliers, size, promise, stuck)
+    hidden, blurred = _hidden_by_noise(state, multipliers, size)
+    errors = _slope_errors(state, multipliers, slopes, blurred)
+    if state.frame.findings.roughness is not None and not (stuck or state.trail.idle >= _IDLE):
         hidden = blurred = 0.0  # differences see further than a search, so let them lead a while
-    promise = direction.curvature / scaling.objective if direction and steepest else 0.0
 
-    # Back ends balance every entry only to a share of the steepest, which shows in a stuck run.
-    beside = terms + stuck * min(abs(state.objective), _BALANCE * steepest) / reach_at(state)
-
-    def stationarity(slopes: Vector, curvature: Vector, hidden: float, blurred: float) -> Vector:
-        """A slope is small beside its own terms, or else promises too small a fall."""
-        falls = np.maximum(slopes * np.minimum(slopes / curvature, room), promise / _MODEL)
-        by_fall = np.sqrt(np.maximum(falls - hidden, 0.0) / unit)
-        by_reach = np.maximum(slopes * reach - blurred, 0.0) / (_VALLEY * unit)
-        return np.asarray(np.fmin(slopes / beside, np.maximum(by_fall, by_reach) * (slopes > 0)))
-
-    limits = np.where(multipliers > 0, layout.row_upper, layout.row_lower)
-    gaps = np.abs(np.where(multipliers, limits - state.point.rows, 0.0))
-    slack, clear_slack = (
-        largest(weights * np.maximum(gaps - n, 0)) for n in (0, DEVIATIONS * state.noise.rows)
-    )
-    clear = largest(stationarity(np.maximum(slopes - errors, 0.0), curvature, hidden, blurred))
-    unseen = (state.trail.curvature <= _FLATTEST * implied) & (room > 0)
-    unsure = stationarity((slopes + errors) * unseen, sure, 0.0, 0.0) if unseen.any() else 0 * sure
-    learnt = direction is not None and len(state.trail.steps) >= min(len(x), _LEARNT)
+    gaps = multipliers, state.point.rows, layout.row_lower, layout.row_upper, state.noise.rows
+    slack, clear_slack = slackness(*gaps, 0.0), slackness(*gaps, DEVIATIONS)
+    learnt = direction is not None and len(state.trail.steps) >= min(len(state.x), _LEARNT)
     feasibility, clear_feasibility = misses_at(state)
     return Residuals(
         feasibility=feasibility,
-        optimality=max(largest(stationarity(slopes, curvature, 0.0, 0.0)), slack / unit),
+        optimality=max(slopes.residual(), slack / size.unit),
         clear_feasibility=clear_feasibility,
-        clear_optimality=max(clear, (clear_slack - hidden) / unit),
-        unsure=read_only(unsure),
-        multipliers=_multiplier_size(state, rows, weights, steepest),
-        fall=max(largest(slopes * np.minimum(slopes / curvature, reach)) / 2, promise / 2, slack),
-        tilt=largest(slopes * reach),
-        magnitude=min(abs(state.objective), size, bend) * learnt,
+        clear_optimality=max(
+            slopes.clear_residual(errors, hidden, blurred), (clear_slack - hidden) / size.unit
+        ),
+        unsure=slopes.unsure(errors),
+        multipliers=_multiplier_size(state, rows, multipliers, size.steepest),
+        fall=max(slopes.fall(), promise / 2, slack),
+        tilt=largest_product(slopes.sizes, slopes.reach),
+        magnitude=min(abs(state.objective), size.whole, size.bend) * learnt,
     )
 
 
-def _unit(size: float, steepest: float, bend: float) -> float:
-    """The objective's size here, but at most 1. Its size at the start may be far larger."""
-    if steepest > _VANISHED * bend:
-        return min(size, 1.0, max(steepest, bend))
-    return min(size, 1.0, max(bend, _FLAT * min(size, 1.0)))  # a minimum may have no curvature
+@attrs.define
+class _Size:
+    """How large the objective is.
+
+    Attributes:
+        whole: The larger of its sizes at the start and at the last restart.
+        steepest, bend: The most that a slope, and that the curvature, changes it over a length.
+        unit: Its size here, but at most 1. Its size at the start may be far larger.
+    """
+
+    whole: float
+    steepest: float
+    bend: float
+    unit: float
 
 
-def _slope_errors(
-    state: State, weights: Vector, terms: Vector, curvature: Vector, most: Vector
-) -> Vector:
+def _size_at(state: State) -> _Size:
+    frame, lengths = state.frame, state.frame.sizes.variables
+    whole = max(frame.first_sizes.objective, frame.sizes.objective)
+    steepest, bend = largest_product(state.derivatives.gradient, lengths), bend_at(state, lengths)
+    # A gradient that has vanished gives no size, and a minimum may have no curvature either.
+    other = steepest if steepest > _VANISHED * bend else _FLAT * min(whole, 1.0)
+    return _Size(whole, steepest, bend, min(whole, 1.0, max(other, bend)))
+
+
+class _Slopes:
+    """The Lagrangian's slopes that no bound takes up, with what they are measured against."""
+
+    def __init__(
+        self, state: State, multipliers: Vector, size: _Size, promise: float, stuck: bool
+    ) -> None:
+        layout, lengths = state.frame.layout, state.frame.sizes.variables
+        derivatives = state.derivatives.gradient, state.derivatives.jacobian
+        left = lagrangian_gradient(*derivatives, multipliers)
+        self.sizes, _, self._room = split_slopes(
+            left, state.x, layout.lower, layout.upper, lengths, ON_BOUND
+        )
+        self.reach = np.minimum(self._room, reach_at(state))
+        self._seen, self._unit, self._promise = state.trail.curvature, size.unit, promise / _MODEL
+        self.curvature, self._least = assumed_curvature(self._seen, lengths, size.unit, _FLATTEST)
+        self.terms = slope_terms(*derivatives, multipliers, lengths, _TERMS * size.steepest)
+        self._beside = self.terms
+        if stuck:  # back ends balance every entry only to a share of the steepest
+            balance = min(abs(state.objective), _BALANCE * size.steepest)
+            self._beside = self.terms + balance / reach_at(state)
+
+    def residual(self) -> float:
+        """The largest residual of a slope."""
+        return largest(self._residuals(self.sizes, self.curvature))
+
+    def clear_residual(self, errors: Vector, hidden: float, blurred: float) -> float:
+        """The same, beyond the slopes' errors and what noise hides."""
+        clear = np.maximum(self.sizes - errors, 0.0)
+        return largest(self._residuals(clear, self.curvature, hidden, blurred))
+
+    def unsure(self, errors: Vector) -> Vector:
+        """The worst residual that each variable without known curvature may have."""
+        worst = unseen_slopes(self.sizes, errors, self._room, self._seen, self._least)
+        return read_only(self._residuals(worst, self._least))
+
+    def fall(self) -> float:
+        """The most that one variable can gain within its reach."""
+        return largest_product(self.sizes, np.minimum(self.sizes / self.curvature, self.reach)) / 2
+
+    def _residuals(
+        self, slopes: Vector, curvature: Vector, hidden: float = 0.0, blurred: float = 0.0
+    ) -> Vector:
+        against = self._beside, self._room, self.reach, self._promise, self._unit, _VALLEY
+        return stationarity(slopes, curvature, *against, hidden, blurred)
+
+
+def _hidden_by_noise(state: State, multipliers: Vector, size: _Size) -> tuple[float, float]:
+    """The fall that noise can hide, and the slope that it can, as a change over the reach."""
+    noise = state.noise.objective + absolute_inner(multipliers, state.noise.rows)
+    hidden = min(HIDDEN * noise, LOUDEST * size.whole)
+    return hidden, math.sqrt(hidden * max(min(size.whole, size.bend), size.unit))
+
+
+def _slope_errors(state: State, multipliers: Vector, slopes: _Slopes, blurred: float) -> Vector:
     """How far each entry of the Lagrangian's gradient may be from the truth."""
     frame, lengths = state.frame, state.frame.sizes.variables
-    errors = EPSILON * (terms + curvature * np.abs(state.x))
-    errors += frame.findings.slope_error * (terms + state.trail.curvature * lengths)
-    if frame.estimated is None:
-        return errors
-    noise = np.append(1.0, weights).dot(state.noise.together * frame.estimated)
-    steps = step_sizes(frame.differences, gauge_at(state), state.x)
-    return np.asarray(errors + np.minimum(noise / steps, most))
+    errors = shares_of_terms(EPSILON, slopes.terms, slopes.curvature, state.x)
+    if share := frame.findings.slope_error:
+        errors += shares_of_terms(share, slopes.terms, state.trail.curvature, lengths)
+    if frame.estimated is not None:
+        noise = absolute_inner(prepended(1.0, multipliers), state.noise.together * frame.estimated)
+        steps = step_sizes(frame.differences, gauge_at(state), state.x)
+        errors += np.minimum(noise / steps, blurred / reach_at(state))
+    return errors
 
 
-def _multiplier_size(state: State, rows: Vector, weights: Vector, steepest: float) -> float:
+def _multiplier_size(state: State, rows: Vector, multipliers: Vector, steepest: float) -> float:
     frame, first = state.frame, state.frame.first_sizes
     if largest(rows) <= _PLAIN * largest(state.model.gradient) and not frame.restarts:
         return 0.0
     slopes = row_sizes(state.derivatives.jacobian, frame.sizes.variables)
     # A row that has lost its gradient keeps some of the size that it had at the start.
     sizes = np.maximum(slopes, np.minimum(first.rows, 1.0))
-    return largest(weights * sizes) / max(steepest, min(1.0, first.objective))
+    return largest_product(multipliers, sizes) / max(steepest, min(1.0, first.objective))

@@ -101,6 +101,8 @@ SIGNATURES = {
     "sizes_of_rows": ["m", "m", "m", FACTORS, FACTORS, FACTORS],
     "effects_of": ["n", "m n", FACTORS, "m", "n"],
     "is_dwarfed": ["n", "n", FACTORS],
+    "unless_fixed": ["n", "n", "n"],
+    "off_bounds": ["n", "n", "n", "n"],
     "least_positive": ["n"],
     "relative_misses": ["m", "m", "m", "m"],
     "capped_noise": ["m", "m", FACTORS, "m", FACTORS],
@@ -108,5 +110,7 @@ SIGNATURES = {
     "slope_terms": ["n", "m n", "m", "n", FACTORS],
     "assumed_curvature": ["n", "n", FACTORS, FACTORS],
     "stationarity": [*["n"] * 5, *[FACTORS] * 5],
+    "shares_of_terms": [FACTORS, "n", "n", "n"],
+    "unseen_slopes": ["n"] * 5,
     "slackness": [*["m"] * 5, (0.0, 3.0)],
 }
