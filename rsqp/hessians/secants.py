@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from rsqp.hessians.protocol import Site
 from rsqp.kernels.arrays import EPSILON, Vector, inner, largest
+from rsqp.model import excess_of
 
 _LEAST_SHARE = 0.01  # of the first step's curvature, that is assumed in the other directions
+_MET = 1e-6  # a smaller breach of a scaled row is only the error of its differences
 _CLEAR = 300.0  # times its error; a smaller cubic term may be noise
 _LEAST_TREND, _MOST_TREND = 0.3, 3.0  # beyond these factors, no cubic describes the step
 _SYMMETRIC = 0.1  # of the two steps' curvature; a larger asymmetry shows that H has changed
@@ -30,11 +32,14 @@ def share_elsewhere(first: Secant, site: Site) -> float:
 
     That step follows the gradient, which the stiffest directions dominate. The angle between s and
     y shows how uneven the curvature is. Too low a guess costs only values in a line search, so the
-    guess is lower still if the step had to be cut and each gradient takes many values.
+    guess is lower still if the step had to be cut and each gradient takes many values. That does
+    not hold beside curved rows, which a long step leaves far behind.
     """
     step, change, rise = first
     share = (rise / inner(step, step)) * (rise / max(inner(change, change), EPSILON * rise))
-    return max(share * (min(site.length, 1.0) if site.estimated else 1.0), _LEAST_SHARE)
+    if site.estimated and site.length < 1 and largest(excess_of(site.model)) < _MET:
+        share *= site.length
+    return max(share, _LEAST_SHARE)
 
 
 def at_its_end(mean: Secant, site: Site, slopes: Vector) -> Secant:

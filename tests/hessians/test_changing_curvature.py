@@ -138,8 +138,10 @@ def test_secants_of_different_matrices_are_told_apart():
 def test_uneven_curvature_lowers_the_first_guess():
     even, uneven = site([1.0, 1.0], [3.0, 3.0]), site([1.0, 1.0], [3.0, 0.0])
     cut = attrs.evolve(uneven, length=0.1, estimated=True)
-    shares = [share_elsewhere(secant(s.step, s.change), s) for s in (even, uneven, cut)]
-    assert shares == approx([1, 0.5, 0.05])
+    missed = attrs.evolve(cut.model, values=np.ones(1), lower=np.zeros(1), upper=np.zeros(1))
+    sites = even, uneven, cut, attrs.evolve(cut, model=missed)
+    shares = [share_elsewhere(secant(s.step, s.change), s) for s in sites]
+    assert shares == approx([1, 0.5, 0.05, 0.5])
 
 
 def site_with_slopes(slopes):
