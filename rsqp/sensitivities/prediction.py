@@ -9,7 +9,7 @@ from rsqp.backends.active_set import solve_active_set
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program, error
 from rsqp.backends.program import Solution as Answer
-from rsqp.kernels.arrays import Mask, Matrix, Vector, clip, largest, read_only
+from rsqp.kernels.arrays import Mask, Vector, clip, largest, read_only
 from rsqp.kernels.matrices import diagonal, entries, is_dense
 from rsqp.problem import Problem
 from rsqp.sensitivities.functions import Functions
@@ -19,6 +19,7 @@ from rsqp.sensitivities.system import is_convex
 
 _LADDER = (0.0, 1e-2, 1.0, 1e2, 1e4)  # curvature to add, relative to the Hessian's largest entry
 _PROXIMAL = 1e-6  # keeps the step finite along a flat direction
+_FURTHEST = 1e3  # lengths; only that term stops a longer step
 _REPAIRS = 8
 
 
@@ -86,8 +87,7 @@ def _solve(program: Program, sides: Vector) -> Answer | None:
         return None
     if _is_minimum(program, answer := solve_active_set(program, rough.multipliers, _REPAIRS)):
         return answer
-    ran_off = _PROXIMAL * largest(rough.x) > largest(program.gradient) / 1e3 + ZERO
-    return None if ran_off and not largest(entries(program.hessian)) else rough
+    return rough if largest(rough.x) < _FURTHEST else None
 
 
 def _is_minimum(program: Program, answer: Answer | None) -> bool:
@@ -103,21 +103,22 @@ def _kept(program: Program, held: Mask) -> Mask:
 
 
 def _stiffened(program: Program, sides: Vector) -> Iterator[Program]:
-    """The convex programs that result when leaving the active limits costs more and more."""
+    """The convex ones among programs with more and more curvature.
+
+    It is first added across the active limits, which changes no step that stays on them, and then
+    in all directions. Curvature across rows would fill a sparse Hessian, which does without it.
+    """
     size, matrix, dense = len(program.gradient), program.matrix, is_dense(program.matrix)
     equal, scale = program.lower == program.upper, largest(entries(program.hessian)) or 1.0
-    targets = np.where(sides > 0, program.upper, np.where(sides < 0, program.lower, 0.0))
-    targets[equal] = program.lower[equal]
-    stiff = (sides != 0) | equal
-    for everywhere, weight in [(0.0, each) for each in _LADDER] + [(each, 1.0) for each in _LADDER]:
-        weights = scale * np.maximum(weight * stiff, _LADDER[-1] * equal * bool(weight))
-        bounds = weights[:size] + scale * (everywhere + _PROXIMAL)
-        hessian: Matrix = program.hessian + diagonal(bounds, not dense)
-        pull = weights * targets
-        gradient = program.gradient - pull[:size] - pull[size:] @ matrix
+    targets = np.where(sides > 0, program.upper, np.where((sides < 0) | equal, program.lower, 0.0))
+    stiff = ((sides != 0) | equal) & (dense | (np.arange(len(sides)) < size))
+    for across, everywhere in [(each, 0.0) for each in _LADDER] + [(1.0, each) for each in _LADDER]:
+        weights = scale * across * stiff
+        added = diagonal(weights[:size] + scale * (everywhere + _PROXIMAL), not dense)
+        hessian, pull = program.hessian + added, weights * targets
         if dense:
-            hessian = hessian + matrix.T @ (weights[size:, None] * matrix)
-            if np.linalg.eigvalsh(hessian)[0] > 0:
-                yield attrs.evolve(program, hessian=hessian, gradient=gradient)
-        elif is_convex(hessian, matrix, _kept(program, equal), 0.0):
-            yield attrs.evolve(program, hessian=hessian)
+            hessian += matrix.T @ (weights[size:, None] * matrix)
+        # The sparse back ends need convexity only along the equalities.
+        if is_convex(hessian, matrix, _kept(program, equal & (not dense)), 0.0):
+            gradient = program.gradient - pull[:size] - pull[size:] @ matrix
+            yield attrs.evolve(program, hessian=hessian, gradient=gradient)

@@ -28,6 +28,7 @@ _TRIALS = 16
 _FASTEST = 2.0**12  # the most by which a step shrinks, unless it showed nothing at all
 _CAUTIOUS = 2.0**8  # the most by which it grows after a change, lest it leap over a bounded term
 _ROUGH = 3.0  # times what noise explains
+_RESOLVED = 1e3  # times the noise; a smaller change is too short a step, however rough it looks
 _DECENT = 0.1  # a relative error with which a fit still says something
 _ORDINARY = 2.0**-26  # the least step after one that changed nothing, as if the scale were 1
 _FELT = 1e-2  # a change that shows how far the number must move to matter
@@ -176,7 +177,8 @@ class _Trials:
         return fit.change > self._most_change
 
     def _is_rough(self, fit: _Fit) -> bool:
-        return largest(fit.rough) > _ROUGH * fit.gain * largest(self._noise)
+        noise = largest(self._noise)
+        return largest(fit.rough) > _ROUGH * fit.gain * noise and fit.change > _RESOLVED * noise
 
     def _scale(self, fit: _Fit) -> float:
         """A slope that is zero here is measured against what longer steps find."""

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
@@ -36,6 +36,7 @@ def solved(problem_of, parameters, start, **solver):
 @pytest.mark.parametrize("kind", KINDS)
 @FEWER
 @given(family=families, seed=SEEDS, sparse=st.booleans())
+@example(family=Family(100000, 1, 0, 0, 1), seed=0, sparse=False)  # more noise than the run knows
 def test_they_match_the_closed_form(kind, order, family, seed, sparse):
     case = Case(family, disguise(family, kind, seed), order, sparse)
     assume((result := case.solve()).success)
@@ -50,7 +51,7 @@ def test_they_match_the_closed_form(kind, order, family, seed, sparse):
 def test_they_match_differences_of_solves_in_other_units(order, family, seed):
     plain, case = (Case(family, disguise(family, kind, seed), 2) for kind in ("plain", "units"))
     tight = rsqp.Solver(stopping=rsqp.stopping.Tolerances(1e-12, 1e-13))
-    direction, step = np.random.default_rng(seed).uniform(-1, 1, 3), 1e-3
+    direction, step = np.random.default_rng(seed).uniform(-1, 1, 3), 1e-2
     weights = np.array([1, -8, 8, -1]) / (12 * step)
     results = [
         rsqp.solve(plain(plain.parameters + k * step * direction), tight, np.zeros(family.size))
