@@ -13,6 +13,7 @@ from rsqp.sensitivities.rates import Rates, find_rates
 from rsqp.sensitivities.solution import MARGIN, ZERO, Solution, dependence, support
 
 _DOUBTFUL, _USELESS = 1e-4, 1e-2  # estimated relative errors that earn a warning, and NaN
+_SLIGHT = 0.1  # of a parameter's effect: the least that the objective's error is compared with
 _UNMOVED = 100 * ZERO  # of a parameter's effect: a smaller rate counts as zero
 
 
@@ -171,12 +172,13 @@ class Derivatives:
         solution, size, rates = self._solution, self._size, self._rates
         force = max(largest(solution.multipliers), 1.0) * rates.scales
         free, every = self._free[:, None], np.ones((1, 1), dtype=bool)
+        least = _SLIGHT * rates.objective_scales
         path = rates.path_errors * np.abs(rates.path)
         parts = (
             (self.x, free, self._errors[:size] + path, self._speeds),
             (self.x, ~free, rates.path_errors[None] * _sizes(rates.path), _sizes(rates.path)),
             (self.multipliers, every, self._errors[size:], force),
-            (self.objective[None], every, self._objective_errors[None], rates.objective_scales),
+            (self.objective[None], every, self._objective_errors[None], least),
         )
         for values, among, errors, floor in parts:
             known = among & ~np.isnan(values)

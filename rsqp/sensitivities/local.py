@@ -15,6 +15,7 @@ from rsqp.sensitivities.functions import Functions, Stencil, or_none
 from rsqp.sensitivities.run import Run
 from rsqp.sensitivities.steps import Steps
 
+_CLEAR = 10.0  # times its error
 _PROBE = 2.0**-10  # in lengths: the move that measures the curvature
 
 
@@ -107,9 +108,17 @@ class Local:
         return np.append(np.spacing(np.abs(self.x)) / self.units.variables, self.noise[1:])
 
 
-def linearise(functions: Functions, steps: Steps, units: Units, x: Vector) -> Local:
+def linearise(functions: Functions, steps: Steps, units: Units | Run, x: Vector) -> Local:
+    """Given a run in place of units, it measures the rows and keeps the objective's size."""
     stencil, values = functions.stencil(x, steps.steps), functions.values(x)
     gradient, jacobian = functions.linearise(x, stencil)
+    if isinstance(units, Run):
+        sizes = abs(jacobian) @ steps.lengths
+        # A row whose gradient is lost in its noise must not be scaled up to look like any other.
+        clear = sizes > _CLEAR * steps.noise[1:] * largest(stencil.gains * steps.lengths)
+        clear |= (sizes > 0) & ~functions.missing[1:]
+        rows = np.where(clear, sizes, np.maximum(sizes, units.sizes[1:]))
+        units = Units(units.sizes[0], steps.lengths, rows)
     here, limits = np.concatenate([x, values[1:]]), units.limits
     return Local(
         functions,
@@ -124,12 +133,6 @@ def linearise(functions: Functions, steps: Steps, units: Units, x: Vector) -> Lo
         (functions.upper - here) / limits,
         steps.noise / np.append(units.objective, units.rows),
     )
-
-
-def first_units(run: Run, lengths: Vector) -> Units:
-    """The objective keeps the run's size until its multipliers are known."""
-    sizes = abs(run.jacobian) @ lengths
-    return Units(run.sizes[0], lengths, np.where(sizes > 0, sizes, run.sizes[1:]))
 
 
 def with_own_size(local: Local, multipliers: Vector, free: Vector) -> tuple[Local, Vector]:

@@ -14,7 +14,7 @@ from rsqp.kernels.matrices import diagonal, is_dense, row_sizes
 from rsqp.problem import Problem
 from rsqp.sensitivities.curvature import Curvature, curvature_at
 from rsqp.sensitivities.functions import Functions, or_none
-from rsqp.sensitivities.local import Local, first_units, linearise, with_own_size
+from rsqp.sensitivities.local import Local, linearise, with_own_size
 from rsqp.sensitivities.run import Run
 from rsqp.sensitivities.steps import choose_steps
 from rsqp.sensitivities.system import LEAST, System, is_convex
@@ -156,7 +156,7 @@ def _start(problem: Problem, run: Run) -> tuple[Local, Vector, Vector]:
     functions, size = Functions(problem, run), len(run.x)
     x = clip(run.x, functions.lower[:size], functions.upper[:size])
     steps = choose_steps(functions, run, x, functions.values(x))
-    local = linearise(functions, steps, units := first_units(run, steps.lengths), x)
+    units = (local := linearise(functions, steps, run, x)).units
     if run.multipliers is None:
         multipliers = _projected(local)
     else:
