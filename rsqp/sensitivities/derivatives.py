@@ -31,8 +31,8 @@ class Derivatives:
         self._size, self._all = len(solution.local.x), np.ones(len(parameters), dtype=bool)
         self._rates = rates = find_rates(problem_of, parameters, solution, solution.multipliers)
         found = -solution.face.system.solve(rates.conditions)
-        self._step = found[: self._size]
-        self.x, self.multipliers = self._step + rates.path, found[self._size :].copy()
+        self._step, self._forces = np.split(found, [self._size])
+        self.x, self.multipliers = self._step + rates.path, self._forces.copy()
         self.objective = rates.objective.copy()
         self._free = ~solution.face.held[: self._size]
         self._speeds = np.maximum(_sizes(self.x[self._free]), rates.scales)
@@ -99,12 +99,22 @@ class Derivatives:
         if flat is not None:
             move = np.append(flat / largest(flat), np.zeros(len(solution.multipliers)))
             kinked, moved = self._objective_moves(move) > self._allowed(move), support(flat)
+            self._correct_objective()
         self._give_up(self._all, kinked)
         self.diagnoses.append(diagnosis.flat(solution, moved, self._all))
         self._check_dependence(curvature=False)
         if drift is not None or self.diagnoses[-1].kind == "dependent":
             self.x[self._can_leave()] = np.nan  # even the bounds' hold is in doubt
         return False
+
+    def _correct_objective(self) -> None:
+        """Newton's method cannot polish a flat solution, but this is what its step would change."""
+        solution, size = self._solution, self._size
+        local = solution.local
+        left = local.gradient + solution.multipliers @ local.jacobian
+        correction = left @ self._step - local.distances(solution.sides)[size:] @ self._forces
+        self.objective += correction
+        self._objective_errors += np.abs(correction)
 
     def _check_dependence(self, curvature: bool = True) -> None:
         solution, size = self._solution, self._size
