@@ -8,13 +8,14 @@ from rsqp.kernels.matrices import row_sizes
 from rsqp.sensitivities.functions import Functions, or_none
 from rsqp.sensitivities.noise import noise_at
 from rsqp.sensitivities.run import Run
-from rsqp.sensitivities.slopes import Search, find_slope, power_of_two, shortest_step
+from rsqp.sensitivities.slopes import Curve, Search, Slope, find_slope, power_of_two, shortest_step
 
 _FIRST, _LONGEST = 2.0**-10, 2.0**40  # in lengths
 _FEWEST, _MOST = 2.0**4, 2.0**13  # good steps in one length
 # These derivatives are differenced again, which magnifies their noise but not their truncation.
 _MAGNIFIED = 300.0
 _TARGET, _CLEAR = 1e-8, 1e10
+_FAINT, _LENGTHENINGS = 2.0**-6, 4  # a share of a function's size, and the tries to reach it
 _PROBE = 2.0**-6  # in lengths
 _SPURIOUS = 4.0  # times the noise: the cubic term that noise alone gives
 
@@ -64,7 +65,8 @@ def choose_steps(functions: Functions, run: Run, x: Vector, values: Vector) -> S
             length=1.0,
             clear=_CLEAR,
         )
-        if (slope := find_slope(or_none(curve), search)) is None:
+        slope, length = _felt_slope(or_none(curve), search)
+        if slope is None:
             continue  # the stencil then fails too, and the caller says so
         found = np.where(slope.noise > search.noise, slope.noise / weights, 0.0)
         noise[missing] = np.maximum(noise[missing], found)
@@ -77,8 +79,27 @@ def choose_steps(functions: Functions, run: Run, x: Vector, values: Vector) -> S
             truncation = max(truncation, cubic * share**2 / (slope.step * slope.scale))
         steps[members] = max(share * slope.step, search.shortest) * run.lengths[members]
         if slope.scale:
-            lengths[members] *= min(max(1.0, _FEWEST * slope.step), _MOST * slope.step)
+            lengths[members] *= min(max(length, _FEWEST * slope.step), _MOST * slope.step)
     return Steps(steps, lengths, noise, truncation)
+
+
+def _felt_slope(curve: Curve, search: Search) -> tuple[Slope | None, float]:
+    """The slope and the length, which grows while it changes every function by little.
+
+    A short step may give a good slope, and still leave the curvature in the noise.
+    """
+    slope = find_slope(curve, search)
+    for _ in range(_LENGTHENINGS):
+        if (
+            slope is None
+            or slope.step < search.first
+            or not 0 < slope.scale * search.length < _FAINT
+        ):
+            break
+        factor = power_of_two((slope.scale * search.length) ** -0.5)
+        search = attrs.evolve(search, first=factor * search.first, length=factor * search.length)
+        slope = find_slope(curve, search) or slope
+    return slope, search.length
 
 
 def _objective_size(functions: Functions, run: Run, x: Vector, value: float) -> float:

@@ -116,13 +116,15 @@ def test_the_curvature_is_measured_at_the_solution_and_not_at_a_far_start():
     assert solved(problem_of, [1e-3], [1e3]).x[0, 0] == pytest.approx(1)
 
 
-@pytest.mark.parametrize(("origin", "factor"), [(1e8, 1), (0, 1e-8), (0, 1e3)])
+@pytest.mark.parametrize(
+    ("origin", "factor"), [(1e8, 1), (0, 1e-8), (0, 1e3), (0, [1, 1e-6, 1, 1, 1])]
+)
 def test_without_derivatives_neither_a_far_origin_nor_wrong_lengths_cost_digits(origin, factor):
     family = Family(4, 3, 2, 2, 1)
     moved = attrs.evolve(disguise(family, "plain", 0), origin=np.full(5, origin))
     result = Case(family, moved, 2).solve()
     frame = result.state.frame
-    sizes = attrs.evolve(frame.sizes, variables=np.full(5, float(factor)), objective=factor)
+    sizes = attrs.evolve(frame.sizes, variables=np.ones(5) * factor, objective=np.max(factor))
     state = attrs.evolve(result.state, frame=attrs.evolve(frame, sizes=sizes))
     case = Case(family, moved, 0)
     found = rsqp.sensitivity(case, case.parameters, attrs.evolve(result, state=state))
