@@ -1,5 +1,6 @@
 """The state at a start: the first one, a warm one, or a recovery's."""
 
+from numbers import Real
 from typing import Any
 
 import attrs
@@ -15,6 +16,7 @@ from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.kernels.arrays import Vector, read_only
 from rsqp.model import Curvature, Multipliers, Penalty, Radii
+from rsqp.norms import Epigraph
 from rsqp.problem import Problem
 from rsqp.report.result import Result
 from rsqp.scaling import Scaling
@@ -71,12 +73,13 @@ def check_arguments(problem: Problem, solver: Solver) -> None:
 
 
 def check_norms(solver: Solver, layout: Layout) -> None:
-    """Refuse a norm that is made for another size."""
+    """Refuse a norm that is made for another size, or whose answers have the wrong type."""
     for name, size in (("violation_norm", len(layout.linear)), ("step_norm", len(layout.lower))):
         norm = getattr(solver, name)
         if size and type(norm).__module__ != "rsqp.norms.lp":  # those take any size
             try:
-                norm.epigraph(size)
+                expected(norm.epigraph(size), Epigraph, f"{name}.epigraph", norm)
+                expected(norm(np.zeros(size)), Real, name, norm, " number")  # type: ignore[type-abstract]
             except ValueError as error:
                 raise ValueError(f"{name}: {error}") from None
 

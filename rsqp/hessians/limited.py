@@ -52,9 +52,12 @@ class Limited:
         return self._held(answer, site.model)
 
     def _held(self, answer: Curvature, model: Linearisation) -> Curvature:
+        inside = f"(from {type(self.policy).__name__}, inside Limited)"
         if not isinstance(answer, Curvature):
-            raise TypeError(f"policy must return a Curvature, not {type(answer).__name__}")
+            raise TypeError(f"policy must return a Curvature, not {type(answer).__name__} {inside}")
         matrix = answer.matrix
+        if matrix is None or np.isscalar(matrix):
+            raise TypeError(f"a Curvature must hold a matrix, not {matrix!r:.80} {inside}")
         if scipy.sparse.issparse(matrix) and self._dominates(matrix, len(model.gradient)):
             return Curvature(read_only(scipy.sparse.csr_array(matrix, copy=True)), answer)
         return Curvature(within_limits(as_array(matrix, model), self.lowest, self.highest), answer)

@@ -31,5 +31,6 @@ class Corrected:
             if line.corrected(target) <= target:
                 return Stride(1.0, corrected=True)
             if (arc := line.arc()) and (stride := self.search(attrs.evolve(line, merit=arc))):
-                return attrs.evolve(stride, corrected=True)
+                # A wrong answer goes on as it is, to the check that names the search.
+                return attrs.evolve(stride, corrected=True) if type(stride) is Stride else stride
         return self.search(line)

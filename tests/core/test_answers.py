@@ -7,7 +7,8 @@ import pytest
 
 import rsqp
 from rsqp.hessians import Curvature, Limited, Structured
-from rsqp.linesearch import Corrected, NonMonotone
+from rsqp.linesearch import Corrected, Line, NonMonotone
+from rsqp.norms import L1
 from rsqp.radius import Fixed
 from tests.theory.examples import ORDINARY
 
@@ -52,7 +53,10 @@ MISTAKES = [
     ({"hessian": Mine(first=IDENTITY)}, "hessian.update must return a Curvature, but Mine"),
     ({"hessian": Mine(Curvature(1.0))}, f"hessian.start {MATRIX}, but Mine gave 1.0"),
     ({"hessian": Mine(Curvature(Structured(1.0)), IDENTITY)}, f"update {MATRIX}, but Mine gave"),
-    ({"hessian": Limited(Mine())}, "policy must return a Curvature"),
+    ({"hessian": Limited(Mine())}, "must return a Curvature, not float (from Mine, inside"),
+    ({"hessian": Limited(Mine(Curvature(1.0)))}, "must hold a matrix, not 1.0 (from Mine, inside"),
+    ({"step_norm": Mine()}, "step_norm.epigraph must return an Epigraph, but Mine returned 1.0"),
+    ({"violation_norm": Mine(L1().epigraph(2))}, "violation_norm must return a Real number, but"),
     ({"radius": Mine()}, "radius.start must return a Radii, but Mine returned 1.0"),
     ({"radius": Mine(first=Fixed().start(None))}, "radius.update must return a Radii, but Mine"),
     ({"stopping": Mine("done")}, "must return an Outcome or None, but Mine returned 'done'"),
@@ -73,3 +77,8 @@ def test_the_wrong_type(parts, message, branched):
 def test_a_hessian_of_the_wrong_size():
     with pytest.raises(ValueError, match=re.escape("but Mine gave one of shape (2, 2)")):
         rsqp.init(HS71, rsqp.Solver(hessian=Mine(Curvature(np.eye(2)))), START)
+
+
+def test_a_wrong_answer_on_the_corrected_arc_reaches_the_check():
+    line = Line(lambda length: 2.0, 0.0, -1.0, arc=lambda: lambda length: 1.0)
+    assert Corrected(Mine(0.5))(line) == 0.5
