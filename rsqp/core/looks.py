@@ -187,8 +187,7 @@ def _lost_slopes(state: State) -> Mask:
     if estimated is None:
         return np.asarray(_stale(state))
     free = (frame.layout.lower < frame.layout.upper) & (state.trail.curvature > 0)
-    rough = frame.findings.roughness
-    lost = rough is None and bool(np.count_nonzero(free & (state.derivatives.gradient == 0)))
+    lost = bool(np.count_nonzero(free & (state.derivatives.gradient == 0)))
     flat = (row_sizes(state.derivatives.jacobian) == 0) & (state.point.excess != 0)
     return np.asarray((np.append(lost or _looks_rounded(state), flat) & estimated) | _stale(state))
 

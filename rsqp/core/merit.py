@@ -113,7 +113,8 @@ class Path:
         if state.violation:
             rows = largest_missed(state.noise.rows, scaling.rows, state.point.excess)
             noise += self._penalty * (EPSILON * state.violation + min(rows, state.violation))
-        return (_ROUNDINGS if state.frame.findings.roughness is None else DEVIATIONS) * noise
+        noise *= _ROUNDINGS if state.frame.findings.roughness is None else DEVIATIONS
+        return noise if noise < math.inf else 0.0
 
     def search(self, line: Line) -> Landing | None:
         """Step 4. A point without finite derivatives counts as one without finite values."""
@@ -121,6 +122,8 @@ class Path:
         while (stride := expected_or_none(search(line), Stride, "line_search", search)) is not None:
             if stride.length == 0:
                 return Landing(stride, state.point, state.derivatives, state.violation, line.start)
+            if not line.start < math.inf:  # every point would then pass, even one without values
+                break
             if landing := self._land(stride):
                 return landing
             # Derivatives often fail on a bound alone, as a root's does at zero.

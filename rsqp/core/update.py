@@ -1,6 +1,7 @@
 """The state after a step, with what it remembers of the steps before."""
 
 import attrs
+import numpy as np
 
 from rsqp.core.answers import expected
 from rsqp.core.init import rescaled
@@ -97,9 +98,10 @@ def _curvature(oracle: Oracle, state: State, step: Vector, change: Vector) -> Ve
     frame, scaling, old = state.frame, state.frame.scaling, state.trail.curvature
     bend, longest, noise = absolute_inner(step, change), largest(step), 0.0
     if frame.estimated is not None:  # a difference magnifies the noise
-        differences = absolute_inner(step, scaling.variables / oracle.steps(state.x))
-        noise = state.noise.objective * scaling.objective * differences
-    if not bend > _CLEAR * noise or longest < _SHORTEST:
+        magnified = _CLEAR * state.noise.objective * scaling.objective
+        errors = magnified * scaling.variables / oracle.steps(state.x)
+        noise, change = absolute_inner(step, errors), change * (np.abs(change) > errors)
+    if not bend > noise or longest < _SHORTEST:
         return old
     # Where s and y are nearly at right angles, H may as well be a saddle, and the bound is void.
     bend = max(bend, _ASKEW * longest * largest(change)) * scaling.objective

@@ -18,6 +18,7 @@ from rsqp.evaluation.oracle import (
     Point,
     joined,
     make_point,
+    needs_differences,
 )
 from rsqp.evaluation.path import SMALL, gains_by_sparse, prefers_sparse
 from rsqp.evaluation.probes import beside
@@ -38,6 +39,7 @@ ORDINARY = 1e3
 
 _ZERO, _ZERO_WITHIN = 1e-25, 1e-12  # a start that stands for zero: outright, or beside its bounds
 _INSIDE = (1e-2, 0.5)  # lengths from a bound on which a function is not finite
+_SHORTER = 1e-6  # of the guessed lengths
 _BESIDE = 1e-3  # lengths from a start that has values but no derivatives
 _SINGLE = float(np.finfo(np.float32).eps)
 
@@ -157,8 +159,13 @@ def _off_the_bounds(x: Vector, lower: Vector, upper: Vector, lengths: Vector) ->
 def _differentiable_start(oracle: Oracle, start: Point) -> tuple[Point, Vector, list[Matrix]]:
     """The start, or a point beside it if it has no derivative, as a root has none at zero."""
     layout, fault = oracle.layout, 0
-    for side in (0, 1, -1):
+    tries = [(0, 1.0), (1, 1.0), (-1, 1.0)]
+    if needs_differences(oracle.problem):  # its steps may be far too long, and overflow
+        tries += [(0, _SHORTER)] * 2
+    for side, share in tries:
         point: Point | None = start
+        if share < 1:
+            oracle.gauge = Gauge(read_only(share * oracle.gauge.lengths))
         if side:
             move = beside(start.x, layout, _BESIDE * oracle.gauge.lengths) - start.x
             point = oracle.point(clip(start.x + side * move, layout.lower, layout.upper))

@@ -16,6 +16,7 @@ from rsqp.kernels.arrays import (
     EPSILON,
     Vector,
     absolute_inner,
+    any_nonzero,
     largest,
     largest_product,
     prepended,
@@ -113,7 +114,8 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
     slopes = _Slopes(state, multipliers, size, promise, stuck)
     hidden, blurred = _hidden_by_noise(state, multipliers, size)
     errors = _slope_errors(state, multipliers, slopes, blurred)
-    if state.frame.findings.roughness is not None and not (stuck or state.trail.idle >= _IDLE):
+    rough = state.frame.findings.roughness is not None
+    if rough and not (stuck or state.trail.idle >= _IDLE):
         hidden = blurred = 0.0  # differences see further than a search, so let them lead a while
 
     gaps = multipliers, state.point.rows, layout.row_lower, layout.row_upper, state.noise.rows
@@ -122,7 +124,7 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
     feasibility, clear_feasibility = misses_at(state)
     return Residuals(
         feasibility=feasibility,
-        optimality=max(slopes.residual(), slack / size.unit),
+        optimality=max(slopes.residual(errors if rough else None), slack / size.unit),
         clear_feasibility=clear_feasibility,
         clear_optimality=max(
             slopes.clear_residual(errors, hidden, blurred), (clear_slack - hidden) / size.unit
@@ -168,7 +170,7 @@ class _Slopes:
     ) -> None:
         layout, lengths = state.frame.layout, state.frame.sizes.variables
         derivatives = state.derivatives.gradient, state.derivatives.jacobian
-        left = lagrangian_gradient(*derivatives, multipliers)
+        left, self._gradient = lagrangian_gradient(*derivatives, multipliers), derivatives[0]
         self.sizes, _, self._room = split_slopes(
             left, state.x, layout.lower, layout.upper, lengths, ON_BOUND
         )
@@ -181,9 +183,10 @@ class _Slopes:
             balance = min(abs(state.objective), _BALANCE * size.steepest)
             self._beside = self.terms + balance / reach_at(state)
 
-    def residual(self) -> float:
-        """The largest residual of a slope."""
-        return largest(self._residuals(self.sizes, self.curvature))
+    def residual(self, errors: Vector | None) -> float:
+        """The largest residual of a slope, which may be larger by its entry of ``errors``."""
+        worst = self.sizes if errors is None else self.sizes + errors * (self._room > 0)
+        return largest(self._residuals(worst, self.curvature))
 
     def clear_residual(self, errors: Vector, hidden: float, blurred: float) -> float:
         """The same, beyond the slopes' errors and what noise hides."""
@@ -193,7 +196,12 @@ class _Slopes:
     def unsure(self, errors: Vector) -> Vector:
         """The worst residual that each variable without known curvature may have."""
         worst = unseen_slopes(self.sizes, errors, self._room, self._seen, self._least)
-        return read_only(self._residuals(worst, self._least))
+        residuals = self._residuals(worst, self._least)
+        if any_nonzero(worst):
+            # However slight, a slope that never changes and that nothing balances may lead far.
+            alone = (worst > 0) & (self._gradient != 0) & (2 * (self.sizes - errors) > self.terms)
+            residuals[alone] = 1.0
+        return read_only(residuals)
 
     def fall(self) -> float:
         """The most that one variable can gain within its reach."""
