@@ -29,6 +29,7 @@ _FULL = 0.9  # of its direction; a step this long needs no further damping
 _MOST_DAMPING = 100  # in curvatures along the step: the most that one short step adds
 _SLOWEST_FADING = 0.25  # the damping and the caution fall by this factor at each full step,
 _FADING_PER_LENGTH = 10  # or by this many times the step's length if that is less
+_PROBATION = 4  # full steps after a repeated cut, before the damping may fall faster
 
 
 @attrs.frozen(eq=False)
@@ -42,12 +43,14 @@ class Newton:
             which would make a bound of every variable and so spoil the guess of the active set.
         caution: The multiplier that inactive inequalities are given at first. Without their
             curvature the first steps would be those of a linear program.
+        probation: For how many more full steps the damping fades slowly.
     """
 
     hessian: Structured
     convex: Convex
     damping: float
     caution: float
+    probation: int
 
 
 def newton(
@@ -85,7 +88,7 @@ def newton(
     convex = convexify_sparse(matrix, site, last.convex if last else None)
     natural = not (convex.shift or caution) and damping <= _UNDAMPED * top
     hessian = Structured(read_only(convex.matrix), floor, convex.stiffness, natural=natural)
-    return Newton(hessian, convex, damping, caution)
+    return Newton(hessian, convex, damping, caution, _probation(site, last))
 
 
 def _first(hessian_at: Callable[[Vector], Matrix], site: Site) -> tuple[Matrix, float]:
@@ -140,11 +143,20 @@ def _damping(site: Site, last: Newton) -> float:
     """The next damping. After a cut step, about enough to have made the direction that short."""
     step, gradient = site.step, site.model.gradient
     if site.length >= _FULL or site.relaxed or not (square := step @ step):
-        return last.damping * _fading(site)
+        return last.damping * (_SLOWEST_FADING if last.probation else _fading(site))
     bend = max(step @ (last.convex.matrix @ step), site.length * abs(gradient @ step)) / square
     wanted = last.damping + bend * min(1 / site.length - 1, _MOST_DAMPING)
     # More would not shorten the part of a step that the rows demand, and only stop the rest.
     return float(min(wanted, largest(gradient) / largest(step)))
+
+
+def _probation(site: Site, last: Newton | None) -> int:
+    """A cut in spite of damping shows that the steps were short because of it, not near the end."""
+    if last is None:
+        return 0
+    if site.length < _FULL and last.damping:
+        return _PROBATION
+    return max(last.probation - 1, 0)
 
 
 def _fading(site: Site) -> float:
