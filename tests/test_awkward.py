@@ -221,7 +221,8 @@ def test_probing_a_true_minimum_is_cheap():
     weights = np.arange(1.0, 51)
     result = solved(lambda x: 1 + weights @ x**2, np.zeros(50), jac=lambda x: 2 * weights * x)
     assert_array_equal(result.x, 0)
-    assert result.nfev + result.njev <= 10
+    assert result.njev <= 5  # the start, and four probes
+    assert result.nfev <= result.njev + 3  # two test the gradient, and the last is at x
 
 
 @both_ways

@@ -122,7 +122,7 @@ def when_stuck(
 
 
 def _objective_alone(state: State) -> Mask:
-    return np.arange(len(state.point.rows) + 1) == 0
+    return np.asarray(np.arange(len(state.point.rows) + 1) == 0)
 
 
 def _in_play(state: State) -> Mask:

@@ -166,7 +166,7 @@ def measured(
     lengths = np.where(chosen, _lengths(oracle, old, noise, found, seen), guess)
     if travel.any():  # a point on the way may be a freak, and the old lengths led to it
         least = np.minimum(guess, way + guess / _SHRINK**3) / np.where(bent, _SHRINK, 1.0)
-        lengths = clip(lengths, least, guess * (_GROW if which is None else np.inf))
+        lengths = clip(lengths, least, guess * _GROW ** (1 if which is None else 3))
     lengths = above_noise(found, lengths, widths, noise.objective, held)
 
     bends = found.over(lengths)

@@ -115,8 +115,8 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
     hidden, blurred = _hidden_by_noise(state, multipliers, size)
     errors = _slope_errors(state, multipliers, slopes, blurred)
     rough = state.frame.findings.roughness is not None
-    if rough and not (stuck or state.trail.idle >= _IDLE):
-        hidden = blurred = 0.0  # differences see further than a search, so let them lead a while
+    if not stuck and state.trail.idle < (_IDLE if rough else state.frame.estimated is None):
+        hidden = blurred = 0.0  # derivatives see further than a search, so let them lead a while
 
     gaps = multipliers, state.point.rows, layout.row_lower, layout.row_upper, state.noise.rows
     slack, clear_slack = slackness(*gaps, 0.0), slackness(*gaps, DEVIATIONS)
@@ -175,7 +175,9 @@ class _Slopes:
             left, state.x, layout.lower, layout.upper, lengths, ON_BOUND
         )
         self.reach = np.minimum(self._room, reach_at(state))
-        self._seen, self._unit, self._promise = state.trail.curvature, size.unit, promise / _MODEL
+        self._seen, self._unit, self._promise = state.trail.curvature, size.unit, promise
+        if state.frame.findings.roughness is None:  # in noise, only Q sees along a valley
+            self._promise /= _MODEL
         self.curvature, self._least = assumed_curvature(self._seen, lengths, size.unit, _FLATTEST)
         self.terms = slope_terms(*derivatives, multipliers, lengths, _TERMS * size.steepest)
         self._beside = self.terms

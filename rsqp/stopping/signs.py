@@ -16,6 +16,7 @@ from rsqp.subproblems.first import least_violation
 _ENDLESS = 1e20  # times the size at the start
 _NEARBY, _LITTLE = 1e-2, 1e-3  # an infeasible point: no step of 1% promises 0.1% less violation
 _FAR = 1e2  # times the tolerance; a residual in scaled units is seldom off by more
+_AMPLE = 1e6  # times the violation
 _GROWING = 1.5  # from one step to the next
 _SETTLED = 1.2  # the growth of multipliers that have a limit, in one step
 _LEVEL = 10  # iterations over which the violation must stay level
@@ -130,6 +131,9 @@ def _promises_little(state: State, norm: Norm) -> bool:
     if frame.layout.linear.all():  # the model then holds at any distance
         slope = largest(row_sizes(model.jacobian, reach)[excess != 0])
         reach *= max(1.0, largest(excess) / (slope or np.inf))
+    # A reach far beyond what would remove the whole violation only upsets the back end.
+    effects = (np.ones(len(excess)) @ abs(model.jacobian)) * reach / violation
+    reach = reach / np.maximum(effects / _AMPLE, 1.0)
     model = attrs.evolve(
         model,
         values=model.values / violation,

@@ -20,7 +20,7 @@ from rsqp.stopping.signs import (
 _SLOW = 100  # iterations; in so long a run the last digits cost too much
 _SUSPECT = 1e4  # so large a multiplier can hide any slope while it still grows
 _UNBOUNDED = 1e7  # so large a multiplier has no bound
-_DIGITS = 2e2  # a fall goes with the square of a slope; this is a slope 20 times the tolerance
+_DIGITS = 30.0  # a fall goes with the square of a slope; this is one of 8 times the tolerance
 _TILT = 2e5  # times that fall; a steeper slope may be that of a valley's floor
 _SHORT = 1e-4  # lengths; after so short a step the multipliers are those of the limit
 
@@ -39,7 +39,7 @@ class Tolerances:
             it reached. With 1, no such run is accepted.
         objective: A run may also end when the objective can fall by less than this, in your own
             units, provided that the fall is also negligible beside the objective's size: about
-            ``200 * optimality**2`` of it. This spares a large objective, such as a likelihood,
+            ``30 * optimality**2`` of it. This spares a large objective, such as a likelihood,
             its last few digits. With 0, only ``optimality`` counts.
     """
 

@@ -32,10 +32,29 @@ def test_a_nudge_leaves_a_maximum_of_the_violation():
 def test_a_nudge_that_finds_nothing_better_keeps_the_first_verdict():
     wells = rsqp.Problem(lambda x: 0.0, equalities=lambda x: 2 + np.cos(8 * x) + 0.1 * x**2)
     first, nudged = (rsqp.solve(wells, solver, 0.3) for solver in (without(Nudge), rsqp.Solver()))
-    assert reasons(wells, rsqp.Solver(), 0.3).count("nudge") == len(Nudge().distances)
+    assert reasons(wells, rsqp.Solver(), 0.3).count("nudge") == 2  # the far ones
     assert nudged.outcome == "infeasible"
     assert nudged.x == approx(first.x)
     assert nudged.counts.values > first.counts.values
+
+
+def test_a_nudge_meets_the_rows_before_the_objective_can_pull_it_back():
+    problem = rsqp.Problem(
+        lambda x: x[0],
+        lambda x: [1.0],
+        inequalities=lambda x: 1 - x**2,
+        inequality_jacobian=lambda x: [-2 * x],
+        lower=0,
+        upper=3,
+    )
+    assert rsqp.solve(problem, without(Nudge), 0.0).outcome == "infeasible"
+    assert rsqp.solve(problem, rsqp.Solver(), 0.0).x == approx([1])
+
+
+def test_a_start_without_slope_or_curvature_looks_inside_its_bounds():
+    product = rsqp.Problem(lambda x: 2 - x.prod() / 120, lower=0, upper=np.arange(1, 6))
+    assert rsqp.solve(product, without(LeaveSaddle), np.zeros(5)).objective == 2
+    assert rsqp.solve(product, rsqp.Solver(), np.zeros(5)).x == approx(np.arange(1, 6))
 
 
 def test_a_conflict_of_linear_rows_is_not_nudged():
@@ -60,9 +79,9 @@ def test_central_differences_remove_a_bias():
     assert errors[1] < 1e-3 < errors[0]
 
 
-def test_central_differences_see_through_a_row_without_a_gradient():
+def test_the_truncation_error_of_a_row_without_a_gradient_is_no_multiplier():
     problem = rsqp.Problem(lambda x: x[1] ** 2 - x[0], inequalities=lambda x: x[0] ** 2 - x[0] ** 3)
-    assert "central differences" in reasons(problem, rsqp.Solver(), [0.0, 0.0])
+    assert rsqp.solve(problem, rsqp.Solver(), [0.0, 0.0]).outcome in ("fritz_john", "unbounded")
 
 
 def test_new_units_follow_a_variable_that_grows():

@@ -11,6 +11,7 @@ from rsqp.stopping import Progress, StoppingTest, Tolerances
 
 _TIGHTEST = 1e-11  # a hundredth of this is all that rounding leaves room for
 _MARGIN = 30.0  # SLSQP stops on a change in f, and its last step goes much further than that
+_DIGITS = 1e3  # whoever asks for a far finer ftol than the default wants digits of x too
 _LOOSEST = 1e-3  # SLSQP's ftol has the units of f and may be huge, but ours are relative
 
 
@@ -44,7 +45,7 @@ def stopping_for(tolerance: Any, name: str, own: StoppingTest) -> StoppingTest:
     ftol = max(float(tolerance), _TIGHTEST**2)
     aim = attrs.evolve(
         own,
-        optimality=min(max(math.sqrt(ftol) / _MARGIN, _TIGHTEST), _LOOSEST),
+        optimality=min(max(min(math.sqrt(ftol) / _MARGIN, _DIGITS * ftol), _TIGHTEST), _LOOSEST),
         feasibility=min(max(ftol, _TIGHTEST), _LOOSEST) / 100,
         objective=min(ftol, _LOOSEST) / 2,
     )
