@@ -1,8 +1,7 @@
 """Asks the solver's stopping test, and puts its answer into the state."""
 
-import attrs
-
 from rsqp.core.answers import expected
+from rsqp.kernels.constructors import evolve
 from rsqp.outcome import Outcome
 from rsqp.solver import Solver
 from rsqp.state import State
@@ -19,7 +18,7 @@ def judged(solver: Solver, progress: Progress) -> State | None:
         outcome = Outcome(outcome)
     outcome = expected(outcome or Outcome.stalled, Outcome, "stopping", solver.stopping, " or None")
     multipliers = (progress.direction or progress.state).multipliers
-    return attrs.evolve(
+    return evolve(
         progress.state, multipliers=multipliers, outcome=outcome, residuals=progress.residuals
     )
 

@@ -4,6 +4,7 @@ from rsqp.core.answers import expected, expected_or_none
 from rsqp.core.ask import judged
 from rsqp.core.branch import fitted
 from rsqp.core.merit import Path
+from rsqp.core.records import compile_constructors
 from rsqp.core.review import is_due, review
 from rsqp.core.site import oracle_at, with_updated_hessian
 from rsqp.core.update import advance, with_objective_times
@@ -18,6 +19,8 @@ from rsqp.stopping import Progress
 from rsqp.subproblems import Direction, Request
 
 _IDLE = 4  # steps in a row that change nothing
+
+compile_constructors()
 
 
 @quietly

@@ -1,6 +1,5 @@
 """The state after a step, with what it remembers of the steps before."""
 
-import attrs
 import numpy as np
 
 from rsqp.core.answers import expected
@@ -8,6 +7,7 @@ from rsqp.core.init import rescaled
 from rsqp.core.merit import Landing
 from rsqp.evaluation.oracle import Oracle
 from rsqp.kernels.arrays import Vector, absolute_inner, largest
+from rsqp.kernels.constructors import evolve
 from rsqp.kernels.steps import scaled_step, slope_change, updated_curvature
 from rsqp.linesearch import Line
 from rsqp.model import Penalty, Radii
@@ -116,12 +116,12 @@ def with_objective_times(state: State, factor: float) -> State:
     if factor == 1:
         return state
     frame = state.frame
-    scaling = attrs.evolve(frame.scaling, objective=frame.scaling.objective * factor)
-    return attrs.evolve(
+    scaling = evolve(frame.scaling, objective=frame.scaling.objective * factor)
+    return evolve(
         state,
         model=linearise(frame.layout, scaling, state.point, state.derivatives),
         multipliers=rescaled(state.multipliers, frame.scaling, scaling),
         penalty=Penalty(state.penalty.value * factor, state.penalty.lowered),
-        frame=attrs.evolve(frame, scaling=scaling),
-        trail=attrs.evolve(state.trail, merits=()),
+        frame=evolve(frame, scaling=scaling),
+        trail=evolve(state.trail, merits=()),
     )

@@ -18,11 +18,12 @@ def _load() -> ModuleType | None:
         return None
 
 
-_module = _load()
+MODULE = _load()
+"""The compiled module, or None if the twins are in use."""
 
-COMPILED: bool = _module is not None
+COMPILED: bool = MODULE is not None
 
-TWINS: dict[str, Callable[..., Any]] = {} if _module is None else _module.TWINS
+TWINS: dict[str, Callable[..., Any]] = {} if MODULE is None else MODULE.TWINS
 """Every twin by name. A compiled kernel looks here for the arguments that it does not take."""
 
 
@@ -32,4 +33,4 @@ def kernel(twin: _Function) -> _Function:
     The twin's annotations and docstring describe both, so the compiled module needs no stub.
     """
     TWINS[twin.__name__] = twin
-    return getattr(_module, twin.__name__, twin)
+    return getattr(MODULE, twin.__name__, twin)

@@ -3,6 +3,7 @@
 import attrs
 
 from rsqp._validation import satisfies
+from rsqp.kernels.constructors import evolve
 from rsqp.linesearch.protocol import Line, LineSearch, Stride
 
 
@@ -30,7 +31,7 @@ class Corrected:
         if line.shortest <= 1 and line.merit(1.0) > target:
             if line.corrected(target) <= target:
                 return Stride(1.0, corrected=True)
-            if (arc := line.arc()) and (stride := self.search(attrs.evolve(line, merit=arc))):
+            if (arc := line.arc()) and (stride := self.search(evolve(line, merit=arc))):
                 # A wrong answer goes on as it is, to the check that names the search.
-                return attrs.evolve(stride, corrected=True) if type(stride) is Stride else stride
+                return evolve(stride, corrected=True) if type(stride) is Stride else stride
         return self.search(line)

@@ -3,6 +3,7 @@
 import attrs
 
 from rsqp._validation import at_least, satisfies
+from rsqp.kernels.constructors import evolve
 from rsqp.linesearch.protocol import Line, LineSearch, Stride
 
 
@@ -32,4 +33,4 @@ class NonMonotone:
         # No ball holds the steps of the sparse path, which a longer memory would let wander.
         memory = 1 if line.sparse else self.memory
         reference = max((line.reference, *line.history[-memory:]))
-        return self.search(attrs.evolve(line, reference=reference))
+        return self.search(evolve(line, reference=reference))

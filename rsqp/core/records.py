@@ -1,0 +1,31 @@
+"""The records that every iteration builds, which get compiled constructors."""
+
+from rsqp.backends.program import Program, Solution
+from rsqp.core.merit import Landing
+from rsqp.evaluation.differences import Gauge, Stencil
+from rsqp.evaluation.noise import Noise
+from rsqp.evaluation.oracle import Counts, Derivatives, Point
+from rsqp.hessians import Site
+from rsqp.kernels.constructors import compile_constructor
+from rsqp.linesearch import Line
+from rsqp.model import Linearisation, Multipliers, Penalty, Radii
+from rsqp.penalty import Demand
+from rsqp.radius import Trial
+from rsqp.recoveries import Review
+from rsqp.scaling import Sizes
+from rsqp.state import Frame, Info, State, Trail
+from rsqp.stopping import Progress
+from rsqp.subproblems import Request
+
+BUSY = (
+    *(State, Info, Frame, Trail, Counts, Progress, Review),
+    *(Point, Derivatives, Noise, Sizes, Gauge, Stencil, Linearisation),
+    *(Request, Program, Solution, Multipliers),
+    *(Demand, Penalty, Line, Landing, Trial, Radii, Site),
+)
+
+
+def compile_constructors() -> None:
+    """Make these records quick to build. It changes nothing else about them."""
+    for record in BUSY:
+        compile_constructor(record)
