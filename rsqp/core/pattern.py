@@ -5,6 +5,7 @@ import numpy as np
 
 from rsqp.core.init import state_at, survey_of
 from rsqp.core.site import with_new_hessian
+from rsqp.core.update import REMEMBERED
 from rsqp.evaluation.detection import widen
 from rsqp.evaluation.oracle import Derivatives, Oracle
 from rsqp.kernels.arrays import largest, read_only
@@ -15,6 +16,7 @@ from rsqp.state import State
 
 _WIDER, _DENSE = "wider pattern", "dense path"
 _HUGE = 1e7  # times the gradient; only dependent constraints have such multipliers
+_NEAR = 1e-2  # of the rows' sizes
 _PATIENCE = 70  # iterations; Newton's method that has not ended by then is crawling
 
 
@@ -50,8 +52,10 @@ def _is_held_up(state: State) -> bool:
         return state.outcome in (Outcome.stalled, Outcome.fritz_john)
     if isinstance(state.hessian.matrix, np.ndarray):  # the policy is one for the dense path
         return True
-    dependent = largest(state.multipliers.rows) > _HUGE * max(largest(state.model.gradient), 1.0)
-    return dependent or state.iteration >= _PATIENCE
+    huge = largest(state.multipliers.rows) > _HUGE * max(largest(state.model.gradient), 1.0)
+    # Far from the rows, their linearisation can be dependent in passing.
+    settled = state.iteration >= REMEMBERED and state.violation < _NEAR
+    return (huge and settled) or state.iteration >= _PATIENCE
 
 
 def _on_dense_path(oracle: Oracle, solver: Solver, state: State) -> State:

@@ -1,6 +1,6 @@
 """The size of an objective that starts at its own minimum, as a trajectory of zeros makes it do.
 
-Its differences there are only truncation error, and lengths that are measured there are freaks.
+Its slopes there are zero or truncation error, and lengths that are measured there are freaks.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ def level_bend(oracle: Oracle, start: Point, derivatives: Derivatives) -> float:
 
     It is also 0 unless the rows are sparse and missed, so that the run has to leave the start.
     """
-    if oracle.layout.detected is None or oracle.given[0] or not start.excess.any():
+    if oracle.layout.detected is None or not start.excess.any():
         return 0.0
     x, lengths = start.x, oracle.gauge.lengths
     if (aside := oracle.point(beside(x, oracle.layout, AWAY * lengths))) is None:

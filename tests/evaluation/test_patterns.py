@@ -98,6 +98,7 @@ def test_the_couplings_of_an_objective_are_found_from_its_values(pairs):
         ("car", False, True, True, 0.473951),
         ("drone", True, False, False, 4.146897),
         ("sledge", False, False, True, 2.843358),
+        ("cart", False, True, True, 58.07092),
     ],
 )
 def test_collocation_takes_fewer_calls_than_three_dense_jacobians(
