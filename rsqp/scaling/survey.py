@@ -166,7 +166,8 @@ def measured(
     lengths = np.where(chosen, _lengths(oracle, old, noise, found, seen), guess)
     if travel.any():  # a point on the way may be a freak, and the old lengths led to it
         least = np.minimum(guess, way + guess / _SHRINK**3) / np.where(bent, _SHRINK, 1.0)
-        lengths = clip(lengths, least, guess * _GROW ** (1 if which is None else 3))
+        wary = which is None or layout.detected is not None
+        lengths = clip(lengths, least, guess * _GROW ** (1 if wary else 3))
     lengths = above_noise(found, lengths, widths, noise.objective, held)
 
     bends = found.over(lengths)
