@@ -2,7 +2,7 @@ from libc.math cimport NAN, exp, expm1, fmax, fmin, log, log1p
 
 # laws.py explains these.
 cdef double NEAR_ZERO = 0.5, MARGIN = 1e-10, INERTIA = 0.01, LEAST_POWER = -8, MOST_POWER = 4
-cdef double GOOD = 0.03, MATRIX_LOST = 1, LAW_LOST = 2, FADING = 0.7, CONVINCING = 3
+cdef double GOOD = 0.03, MATRIX_LOST = 1, LAW_LOST = 2, FADING = 0.7, CONVINCING = 2.0
 cdef double FARTHEST = 50, BLIND = 2, TINY = 1e-8, SMALL = 0.1
 cdef double SETTLED = 0.3
 cdef int FITS = 3
