@@ -81,7 +81,7 @@ class Trail:
         merits: The scaled f and phi at the points where they began.
         places: The values and derivatives at the last few of those points.
         idle: How many steps in a row changed P only by its noise, or were cut though tiny.
-        creeping: How many steps were cut, since the last one that gained much.
+        creeping: How many steps were cut or went up, since the last one that gained much.
     """
 
     curvature: Vector

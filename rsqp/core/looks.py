@@ -138,7 +138,8 @@ def _look_at_kinks(oracle: Oracle, state: State, info: Info, verdict: Verdict) -
     state = noted(state, "kinks")
     if info.direction is None:
         return state
-    span = info.direction.step * state.frame.scaling.variables
+    span = max((info.direction.step, *state.trail.steps[-_CREEPS:]), key=largest)
+    span = span * state.frame.scaling.variables
     span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
     rough, louder = look_at_noise(oracle, state, "kinks", _objective_alone(state), span)
     return rough if louder and (rough := verdict(rough)).outcome is Outcome.optimal else state
@@ -157,7 +158,10 @@ def _belies_lengths(state: State, info: Info) -> bool:
     if not np.count_nonzero(state.multipliers.bounds):
         return False
     sizes = sizes_at(frame.layout, state.point, state.derivatives, state.noise, lengths, bend)
-    return largest(lengths / sizes.variables) > UNEVEN and bend > 0
+    if not largest(lengths / sizes.variables) > UNEVEN:
+        return False
+    # A price is steep only beside the objective's other slopes.
+    return bool(np.count_nonzero(state.derivatives.gradient * (state.multipliers.bounds == 0)))
 
 
 def _look_at_lengths(oracle: Oracle, solver: Solver, state: State) -> Looked:

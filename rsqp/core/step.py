@@ -1,5 +1,7 @@
 """One iteration of the method."""
 
+import attrs
+
 from rsqp.core.answers import expected, expected_or_none
 from rsqp.core.ask import judged
 from rsqp.core.branch import fitted
@@ -9,7 +11,7 @@ from rsqp.core.review import is_due, review
 from rsqp.core.site import oracle_at, with_updated_hessian
 from rsqp.core.update import advance, with_objective_times
 from rsqp.evaluation.caller import quietly
-from rsqp.kernels.arrays import inner
+from rsqp.kernels.arrays import inner, read_only
 from rsqp.model import Penalty
 from rsqp.penalty import Demand
 from rsqp.problem import Problem
@@ -68,8 +70,11 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
 
 
 def _request(solver: Solver, state: State) -> Request:
+    model = state.model
+    if state.frame.rows_first:
+        model = attrs.evolve(model, gradient=read_only(0.0 * model.gradient))
     return Request(
-        state.model,
+        model,
         state.hessian.matrix,
         state.radii,
         solver.violation_norm,

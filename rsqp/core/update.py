@@ -89,7 +89,7 @@ def _trail(
         (*trail.merits[1 - REMEMBERED :], merit),
         (*trail.places[1 - kept :], (start, state.derivatives)),
         trail.idle + 1 if idle else 0,
-        trail.creeping + (length < _FULL) if gain < little else 0,
+        trail.creeping + (length < _FULL or gain < 0) if abs(gain) < little else 0,
     )
 
 

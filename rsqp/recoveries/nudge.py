@@ -50,7 +50,7 @@ class Nudge:
         if not (turns := turns[len(review.earlier("nudge")) :]):
             return None
         frame, turn = state.frame, turns[0]
-        centre, lengths = state.x, reach_at(state)
+        centre, lengths = state.x, np.maximum(reach_at(state), frame.first_sizes.variables)
         if turn % 2:
             centre, lengths = frame.origin.x, frame.first_sizes.variables
         move = self.distances[turn] * lengths * generic_vector(len(centre), turn)

@@ -18,6 +18,7 @@ _FIRM, _LOOSE, _FAINT = 1e3, 0.3, 1e-4  # weights of a bend, of a limit or bound
 _AUDIBLE = 1e3  # times the noise
 _SAME = 3.0  # a single guess this close to its measure is kept in any case
 _DOMINANT = 1e2  # times a function's known terms; the most that a fitted length may add to them
+_MET = 1e-7  # of a row's change over the guessed lengths
 _PULLED = 1e-2  # of the bend over the lengths that the rows alone would give
 _FURTHEST = 1e4  # moves; a bend says nothing of what lies further
 _OUTLIER = 2.0  # in the logarithm; an entry that is further from the fit is small by accident
@@ -118,7 +119,9 @@ def _fitted(
         pulls = np.where(weights == _LOOSE, _LOOSE * _robust(logs - anchors), pulls)
     lengths = np.where(known, bent, guess * np.exp(logs[: len(guess)]))
     # Entries that are small by accident, as in a bell curve's tail, would call for any length.
-    sizes, limits = gaps.copy(), np.where(bounded, widths, np.inf)
+    # A row may be near its limit by accident too.
+    guessed = found.largest(found.slopes * guess[found.variables], len(gaps))
+    sizes, limits = gaps * (gaps > _MET * guessed), np.where(bounded, widths, np.inf)
     functions, entries = found.functions[kept], found.slopes[kept]
     np.maximum.at(sizes, functions, entries * np.where(known, bent, 0.0)[variables])
     sure = (sizes[functions] > 0) & ~known[variables]
