@@ -17,7 +17,7 @@ _TESTS = 50  # the most for each entry asked for, which is enough to halve any g
 _CLEAR = 30  # times the noise, which a difference of second order magnifies
 _TRUNCATION = 5  # times the estimate of a difference's own error
 _REPEATS = (0.37, 0.13)  # shares of a step, at which a true error shows again
-_SAME = 0.1  # of the error; a repeat that differs by more shows noise
+_SAME = 0.02  # of the error; a repeat that differs by more shows noise, or a pole nearby
 
 
 @attrs.frozen(eq=False)
@@ -75,9 +75,10 @@ class Comparison:
         """Steps of unequal lengths, so that errors do not cancel, with room for four of each."""
         x, layout = self.x, self.layout
         above, below = layout.upper - x, x - layout.lower
-        steps = np.minimum(self.steps, np.maximum(above, below) / 4) * np.abs(
-            generic_vector(len(x))
-        )
+        near = np.minimum(above, below)  # a function may be singular on a bound
+        steps = np.minimum(
+            self.steps, np.where(near > 0, near, np.maximum(above, below)) / 4
+        ) * np.abs(generic_vector(len(x)))
         return np.asarray(x + np.where(above >= below, steps, -steps) - x)
 
     def _along(

@@ -8,6 +8,7 @@ from rsqp.measures import reach_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.recoveries.saddle import may_be_trapped
+from rsqp.stopping.signs import is_far
 
 _DOUBTFUL = (Outcome.infeasible, Outcome.stalled, Outcome.fritz_john)
 _SHORT = 0.1  # lengths; from nearer than this, a run returns to a true minimum
@@ -38,26 +39,28 @@ class Nudge:
         state, layout = review.state, review.state.frame.layout
         if review.outcome not in _DOUBTFUL:
             return None
-        turns = list(range(len(self.distances)))
-        if review.outcome is Outcome.fritz_john or review.feasible:
-            turns = turns[:2]
-        elif layout.linear[state.point.excess != 0].all():
-            return None  # a conflict of linear rows is global
-        elif review.outcome is Outcome.infeasible and not may_be_trapped(
-            state, layout.lower < layout.upper
-        ):
-            turns = [turn for turn in turns if self.distances[turn] > _SHORT]
-        if not (turns := turns[len(review.earlier("nudge")) :]):
+        if not (turns := self._turns(review)[len(review.earlier("nudge")) :]):
             return None
         frame, turn = state.frame, turns[0]
         centre, lengths = state.x, np.maximum(reach_at(state), frame.first_sizes.variables)
-        if turn % 2:
+        # The objective may be what holds the run at an infeasible point, and would pull it back.
+        rows_first = not (review.feasible or turn % 2)
+        if turn % 2 or is_far(state):
             centre, lengths = frame.origin.x, frame.first_sizes.variables
         move = self.distances[turn] * lengths * generic_vector(len(centre), turn)
         x = centre + move
         x = np.where((x < layout.lower) | (x > layout.upper), centre - move, x)
-        # The objective may be what held the run at an infeasible point, and would pull it back.
-        rows_first = review.outcome is Outcome.infeasible and not turn % 2
-        return Restart(
-            "nudge", read_only(clip(x, layout.lower, layout.upper)), rows_first=rows_first
-        )
+        x = read_only(clip(x, layout.lower, layout.upper))
+        return Restart("nudge", x, rows_first=rows_first)
+
+    def _turns(self, review: Review) -> list[int]:
+        """The places among ``distances`` of the restarts that could change this verdict."""
+        state, layout = review.state, review.state.frame.layout
+        turns = list(range(len(self.distances)))
+        if review.outcome is Outcome.fritz_john or review.feasible:
+            return turns[:2]
+        if layout.linear[state.point.excess != 0].all():
+            return []  # a conflict of linear rows is global
+        if review.outcome is Outcome.stalled or may_be_trapped(state, layout.lower < layout.upper):
+            return turns
+        return [turn for turn in turns if self.distances[turn] > _SHORT]

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
 from rsqp.evaluation.probes import AWAY
-from rsqp.kernels.arrays import EPSILON, Indices, Mask, Vector, clip, generic_vector
+from rsqp.kernels.arrays import EPSILON, Indices, Mask, Vector, clip, generic_vector, read_only
 from rsqp.kernels.matrices import is_dense
 
 _RUNG = 1e3  # the largest factor between two moves
@@ -50,6 +50,17 @@ class Bends:
     def over(self, lengths: Vector) -> Vector:
         """Each entry's bend when its variable moves by its length."""
         return np.asarray(self.bends * (lengths[self.variables] / self.moves) ** self.powers)
+
+    def bent(self, size: int) -> Mask:
+        """For each of ``size`` variables, whether some function bends along it."""
+        return np.bincount(self.variables, self.bends > 0, size) > 0
+
+    def curvature(self, lengths: Vector) -> Vector:
+        """The objective's second derivative along each variable: here, or over its length if less."""
+        own, found = self.among(self.functions == 0), np.zeros(len(lengths))
+        wide = own.over(lengths) / lengths[own.variables] ** 2
+        found[own.variables] = 2 * np.minimum(own.bends / own.moves**2, wide)
+        return read_only(found)
 
     def typical(self, lengths: Vector, count: int) -> Vector:
         """For each of ``count`` functions, the geometric mean of its bends over the lengths."""

@@ -7,7 +7,7 @@ depend on where the variable is counted from, and it changes with the unit as th
 import numpy as np
 import scipy.sparse
 
-from rsqp.kernels.arrays import Indices, Mask, Vector, largest, read_only
+from rsqp.kernels.arrays import Indices, Mask, Vector, clip, largest, read_only
 from rsqp.scaling.bends import Bends
 
 CLOSE = 30.0
@@ -16,6 +16,7 @@ the better unit."""
 
 _FIRM, _LOOSE, _FAINT = 1e3, 0.3, 1e-4  # weights of a bend, of a limit or bound, and of the guess
 _AUDIBLE = 1e3  # times the noise
+_SHRINK, _GROW = 1e3, 1e4  # the most that one measurement changes a length during a run
 _SAME = 3.0  # a single guess this close to its measure is kept in any case
 _DOMINANT = 1e2  # times a function's known terms; the most that a fitted length may add to them
 _MET = 1e-7  # of a row's change over the guessed lengths
@@ -56,6 +57,22 @@ def lengths_from(
     return read_only(
         np.where(misfits < (CLOSE if misfits.max() < CLOSE else _SAME), guess, lengths)
     )
+
+
+def tempered(found: Bends, lengths: Vector, old: Vector, way: Vector, wary: bool) -> Vector:
+    """New lengths, kept near the ``old``: a point on the way may be a freak, and those led to it.
+
+    Args:
+        way: How far each variable has come.
+        wary: Whether a length that proves far too short may only grow a step at a time.
+    """
+    least = np.minimum(old, way + old / _SHRINK**3) / np.where(found.bent(len(old)), _SHRINK, 1.0)
+    most = old * _GROW ** (1 if wary else 3)
+    # A size from long ago must not carry a variable far beyond where its slope has changed.
+    sloping = found.among((found.bends > 0) & (found.bends < found.slopes * found.moves))
+    turns = sloping.slopes * sloping.moves**2 / sloping.bends
+    np.minimum.at(most, sloping.variables, CLOSE * np.maximum(turns, old[sloping.variables]))
+    return clip(lengths, least, most)
 
 
 def above_noise(found: Bends, lengths: Vector, widths: Vector, noise: float, held: Mask) -> Vector:

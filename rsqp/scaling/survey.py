@@ -17,6 +17,7 @@ from rsqp.evaluation.first import (
     guess_lengths,
     with_dependence,
 )
+from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.noise import Noise, Roughness, noise_at
 from rsqp.evaluation.oracle import (
     Derivatives,
@@ -38,7 +39,6 @@ from rsqp.kernels.arrays import (
     Mask,
     Vector,
     any_nonzero,
-    clip,
     largest,
     largest_product,
     largest_ratio,
@@ -47,7 +47,7 @@ from rsqp.kernels.arrays import (
 )
 from rsqp.problem import Problem
 from rsqp.scaling.bends import Bends
-from rsqp.scaling.lengths import CLOSE, above_noise, lengths_from
+from rsqp.scaling.lengths import CLOSE, above_noise, lengths_from, tempered
 from rsqp.scaling.level import level_bend
 from rsqp.scaling.lockstep import bends_at
 from rsqp.scaling.sizes import UNEVEN, Sizes, gaps_at, held_at_bounds, is_uneven, sizes_at
@@ -56,7 +56,6 @@ _TYPICAL = 4.0  # rounding is a bound and roughness a mean, each this far from w
 _LEVEL = 1e11  # times its noise; a smaller slope leaves a forward difference under four digits
 _FEW = 100  # variables, for which one more value each is little
 _CLEAR = 30.0  # times the noise
-_SHRINK, _GROW = 1e3, 1e4  # the most that one measurement changes a length during a run
 _MOST_BLUR = 1e-3  # more would call for steps over which no function is a parabola
 
 
@@ -140,23 +139,15 @@ def measured(
             size, so the way there has to.
         which: The variables to measure, if not all. The functions' sizes then stay as they are.
     """
-    layout, point, derivatives, guess = (
-        oracle.layout,
-        old.point,
-        old.derivatives,
-        old.sizes.variables,
-    )
-    noise, count = noise_of(oracle, old.roughness, point, derivatives), len(point.rows) + 1
+    layout, point, derivatives = oracle.layout, old.point, old.derivatives
+    noise, guess = noise_of(oracle, old.roughness, point, derivatives), old.sizes.variables
     before, oracle.gauge = oracle.gauge, attrs.evolve(oracle.gauge, lengths=guess)
-    chosen = np.ones(len(guess), dtype=bool) if which is None else which
-    shares = oracle.differences.precision + (
-        old.roughness.shares if old.roughness else np.zeros(count)
-    )
+    chosen, count = np.ones(len(guess), dtype=bool) if which is None else which, len(point.rows) + 1
+    shares = old.roughness.shares if old.roughness else np.zeros(count)
+    shares = shares + oracle.differences.precision
     found = bends_at(oracle, point, derivatives, noise.together, shares, chosen)
-    travel = np.abs(point.x - (origin or point).x)
-    bent = np.bincount(found.variables, found.bends > 0, len(guess)) > 0
-    room = np.minimum(point.x - layout.lower, layout.upper - point.x)
-    way = np.where(bent & (room > 0), np.minimum(travel, room), travel)
+
+    way = _way_from(origin or point, point, layout, found)
     seen = found.typical(way, count)
     if which is not None:
         seen = np.append(old.sizes.objective, old.sizes.rows)
@@ -164,18 +155,14 @@ def measured(
         seen[0] = min(seen[0], fall)
     held, widths = held_at_bounds(layout, point, derivatives), layout.upper - layout.lower
     lengths = np.where(chosen, _lengths(oracle, old, noise, found, seen), guess)
-    if travel.any():  # a point on the way may be a freak, and the old lengths led to it
-        least = np.minimum(guess, way + guess / _SHRINK**3) / np.where(bent, _SHRINK, 1.0)
-        wary = which is None or layout.detected is not None
-        lengths = clip(lengths, least, guess * _GROW ** (1 if wary else 3))
+    if way.any():
+        lengths = tempered(found, lengths, guess, way, which is None or layout.detected is not None)
     lengths = above_noise(found, lengths, widths, noise.objective, held)
 
-    bends = found.over(lengths)
-    own, curvature = found.functions == 0, np.zeros(len(lengths))
-    curvature[found.variables[own]] = 2 * bends[own] / lengths[found.variables[own]] ** 2
-    most = found.largest(bends * ~(own & held[found.variables]), count)
     if needs_differences(oracle.problem):
-        changes = found.largest(found.slopes * lengths[found.variables] + bends, count)
+        changes = found.largest(
+            found.slopes * lengths[found.variables] + found.over(lengths), count
+        )
         changes = np.where(changes > 0, np.maximum(changes, seen), np.inf)
         sizes = Sizes(lengths, changes[0], changes[1:])
         oracle.gauge = gauge_for(sizes, noise, ~oracle.given, old.roughness is not None)
@@ -183,8 +170,17 @@ def measured(
         if largest(np.log(change)) > np.log(CLOSE):
             again = oracle.derivatives(point)
             derivatives = again if again.finite else derivatives
+    free = found.among((found.functions > 0) | ~held[found.variables])
+    most = free.largest(free.over(lengths), count)
     sizes = sizes_at(layout, point, derivatives, noise, lengths, 2 * most[0], most[1:])
-    return Survey(point, derivatives, sizes, old.roughness, read_only(curvature))
+    return Survey(point, derivatives, sizes, old.roughness, found.curvature(lengths))
+
+
+def _way_from(origin: Point, point: Point, layout: Layout, found: Bends) -> Vector:
+    """How far each variable has come, but for one that bends, no further than its nearest bound."""
+    travel = np.abs(point.x - origin.x)
+    room = np.minimum(point.x - layout.lower, layout.upper - point.x)
+    return np.where(found.bent(len(room)) & (room > 0), np.minimum(travel, room), travel)
 
 
 def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> Survey:

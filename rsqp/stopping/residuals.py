@@ -49,12 +49,12 @@ HIDDEN = 6.0
 _TERMS = 10.0  # times the steepest entry; terms beyond this only cancel each other
 _FLATTEST = 1e-6  # of the curvature that a variable's length implies; less counts as this much
 _VANISHED = 1e-2  # of the bend; so small a gradient gives the objective no size
-_FLAT = 1e-1  # of its size; the least that an objective is taken to have at a flat minimum
+_FLAT = 1e-2  # of its size; the least that an objective is taken to have at a flat minimum
 _BALANCE = 1e-3  # of the steepest entry
 _VALLEY = 1e3  # a slope may be this much larger in a valley, whose walls hide its floor's curvature
 _MODEL = 1e2  # Q's promise rests on an approximate H, so it may be this much larger
 _LEARNT = 5  # steps, after which H is good enough for Q's promise to stand alone
-_IDLE = 2  # steps that gain only noise, after which differences have led as far as they can
+_IDLE = 3  # steps that gain only noise, after which differences have led as far as they can
 _ROUNDED = 1e-10  # of the size; the rounding of a point a million lengths from the start
 _PLAIN = 1e3  # times the gradient; smaller multipliers need no closer look
 

@@ -55,7 +55,7 @@ def has_settled(progress: Progress) -> bool:
 
 def has_run_away(state: State, step: Vector) -> bool:
     """Whether the objective falls beyond all measure, with no limit ahead."""
-    if not (_is_far(state) and largest(step) > _LITTLE * largest(state.trail.steps[-1])):
+    if not (is_far(state) and largest(step) > _LITTLE * largest(state.trail.steps[-1])):
         return False
     return not (_is_limited(state, step) and largest(state.x) < _ENDLESS**2)
 
@@ -71,7 +71,7 @@ def _is_limited(state: State, step: Vector) -> bool:
     return bool(ahead.any() or np.any((np.abs(step) > _LITTLE * largest(step)) & (room < np.inf)))
 
 
-def _is_far(state: State) -> bool:
+def is_far(state: State) -> bool:
     first, origin = state.frame.first_sizes, state.frame.origin
     if not state.trail.steps:
         return False
