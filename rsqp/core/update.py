@@ -1,13 +1,12 @@
 """The state after a step, with what it remembers of the steps before."""
 
-import numpy as np
-
 from rsqp.core.answers import expected
 from rsqp.core.init import rescaled
 from rsqp.core.merit import Landing
 from rsqp.evaluation.oracle import Oracle
 from rsqp.kernels.arrays import Vector, absolute_inner, largest
 from rsqp.kernels.constructors import evolve
+from rsqp.kernels.differences import above_errors
 from rsqp.kernels.steps import scaled_step, slope_change, updated_curvature
 from rsqp.linesearch import Line
 from rsqp.model import Penalty, Radii
@@ -99,8 +98,8 @@ def _curvature(oracle: Oracle, state: State, step: Vector, change: Vector) -> Ve
     bend, longest, noise = absolute_inner(step, change), largest(step), 0.0
     if frame.estimated is not None:  # a difference magnifies the noise
         magnified = _CLEAR * state.noise.objective * scaling.objective
-        errors = magnified * scaling.variables / oracle.steps(state.x)
-        noise, change = absolute_inner(step, errors), change * (np.abs(change) > errors)
+        differences = oracle.steps(state.x)
+        change, noise = above_errors(step, change, magnified, scaling.variables, differences)
     if not bend > noise or longest < _SHORTEST:
         return old
     # Where s and y are nearly at right angles, H may as well be a saddle, and the bound is void.

@@ -141,3 +141,56 @@ def off_bounds(lengths, x, lower, upper):
     for j in range(n):
         out[j] = sizes[j] * (low[j] < here[j] < high[j])
     return result
+
+
+def own_sizes(x, lower, upper, double least, double zero, double zero_within):
+    n = length(x)
+    here, low, high = vector(x, n), vector(lower, n), vector(upper, n)
+    if not (here and low and high):
+        return twin("own_sizes")(x, lower, upper, least, zero, zero_within)
+    cdef double size, width
+    cdef double* out
+    result = new_vector(n, &out)
+    for j in range(n):
+        size, width = fabs(here[j]), high[j] - low[j]
+        if (size <= (zero_within * width if width < INFINITY else zero) or size >= least) and size < 1:
+            size = 1
+        out[j] = width if 0 < width < size else size
+    return locked(result)
+
+
+def powers_of_two(sizes):
+    n = length(sizes)
+    entries = vector(sizes, n)
+    if not entries:
+        return twin("powers_of_two")(sizes)
+    cdef double* out
+    result = new_vector(n, &out)
+    for j in range(n):
+        out[j] = exp2(rint(log2(entries[j])))
+    return result
+
+
+def sizes_or_one(sizes, floors, double nothing):
+    m = length(sizes)
+    entries, least = vector(sizes, m), vector(floors, m)
+    if not (entries and least):
+        return twin("sizes_or_one")(sizes, floors, nothing)
+    cdef double* out
+    result = new_vector(m, &out)
+    for i in range(m):
+        size = larger(entries[i], least[i])
+        out[i] = size if size > nothing else 1
+    return locked(result)
+
+
+def largest_fixed(x, lower, upper):
+    n = length(x)
+    here, low, high = vector(x, n), vector(lower, n), vector(upper, n)
+    if not (here and low and high):
+        return twin("largest_fixed")(x, lower, upper)
+    cdef double top = -1
+    for j in range(n):
+        if low[j] == high[j]:
+            top = larger(top, fabs(here[j]))
+    return None if top < 0 else top

@@ -101,3 +101,38 @@ def unless_fixed(lengths: Vector, lower: Vector, upper: Vector) -> Vector:
 def off_bounds(lengths: Vector, x: Vector, lower: Vector, upper: Vector) -> Vector:
     """The lengths, with 0 for each variable that is on a bound."""
     return lengths * ((lower < x) & (x < upper))
+
+
+@kernel
+def own_sizes(
+    x: Vector, lower: Vector, upper: Vector, least: float, zero: float, zero_within: float
+) -> Vector:
+    """The read-only size of each entry of x, or the width of its bounds if that is smaller.
+
+    A size below 1 counts as 1 if it is at least ``least``, or if it stands for zero: it is at most
+    the share ``zero_within`` of a finite width, or else at most ``zero``.
+    """
+    sizes, widths = np.abs(x), upper - lower
+    is_zero = sizes <= np.where(widths < np.inf, zero_within * widths, zero)
+    sizes = np.where((is_zero | (sizes >= least)) & (sizes < 1), 1.0, sizes)
+    return read_only(np.where((widths > 0) & (widths < sizes), widths, sizes))
+
+
+@kernel
+def powers_of_two(sizes: Vector) -> Vector:
+    """The power of two that is nearest to each size, in the logarithm."""
+    return np.asarray(np.exp2(np.rint(np.log2(sizes))))
+
+
+@kernel
+def sizes_or_one(sizes: Vector, floors: Vector, nothing: float) -> Vector:
+    """Read-only sizes of at least their ``floors``, with 1 for any not above ``nothing``."""
+    sizes = np.maximum(sizes, floors)
+    return read_only(np.where(sizes > nothing, sizes, 1.0))
+
+
+@kernel
+def largest_fixed(x: Vector, lower: Vector, upper: Vector) -> float | None:
+    """The largest size of a variable whose bounds are equal, or None if there is none."""
+    fixed = x[lower == upper]
+    return largest(fixed) if len(fixed) else None

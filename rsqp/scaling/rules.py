@@ -9,6 +9,7 @@ from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Derivatives, Point
 from rsqp.kernels.arrays import Vector, locked_vector, times
 from rsqp.kernels.models import scaled_derivatives, scaled_room
+from rsqp.kernels.sizes import powers_of_two
 from rsqp.model import Linearisation
 from rsqp.scaling.sizes import Sizes
 
@@ -47,7 +48,7 @@ class ByGradients:
     """Gives each variable a length of about 1, and each function a size of 1."""
 
     def __call__(self, sizes: Sizes, /) -> Scaling:
-        exact = np.exp2(np.rint(np.log2(sizes.variables)))  # so that steps land on bounds
+        exact = powers_of_two(sizes.variables)  # so that steps land on bounds
         return Scaling(exact, 1 / sizes.objective, 1 / sizes.rows)
 
 

@@ -12,9 +12,11 @@ from rsqp.kernels.sizes import (
     effects_of,
     gaps_to_limits,
     is_dwarfed,
+    largest_fixed,
     least_positive,
     pressed_to_bounds,
     sizes_of_rows,
+    sizes_or_one,
     unless_fixed,
 )
 
@@ -55,23 +57,23 @@ def sizes_at(
     noise: Noise,
     lengths: Vector,
     bend: float = 0.0,
-    row_bends: Vector | float = 0.0,
+    row_bends: Vector | None = None,
 ) -> Sizes:
     """The sizes over these lengths. The bends are those that the functions are known to have."""
     objective, lengths = _objective_size(layout, point, derivatives, lengths, bend)
     objective = max(objective, _ABOVE_NOISE * noise.objective * (objective > 0))
     objective = min(objective, 1 / _NOTHING) if objective > _NOTHING else 1.0
-    movable, fixed = unless_fixed(lengths, layout.lower, layout.upper), layout.lower == layout.upper
-    slopes, gaps = row_sizes(derivatives.jacobian, movable), gaps_at(layout, point, noise)
+    bounds = layout.lower, layout.upper
+    slopes = row_sizes(derivatives.jacobian, unless_fixed(lengths, *bounds))
+    gaps, fixed = gaps_at(layout, point, noise), largest_fixed(point.x, *bounds)
     # Differences skip fixed variables, whose rounding can still be all that a row misses by.
-    least_gap = _ABOVE_NOISE * EPSILON * largest(point.x[fixed])
+    least_gap = _ABOVE_NOISE * EPSILON * (fixed or 0.0)
     rows = sizes_of_rows(slopes, gaps, point.excess, least_gap, _OF_GAP, _FLATTEST)
-    rows = np.maximum(rows, row_bends)
-    rows = np.where(rows > _NOTHING, rows, 1.0)
-    if any_nonzero(fixed):  # they have no length, so they get one that outweighs nothing
+    rows = sizes_or_one(rows, rows if row_bends is None else row_bends, _NOTHING)
+    if fixed is not None:  # they have no length, so they get one that outweighs nothing
         effects = effects_of(derivatives.gradient, derivatives.jacobian, objective, rows, lengths)
-        lengths = np.where(fixed & (effects > 1), lengths / effects, lengths)
-    return Sizes(read_only(lengths), objective, read_only(rows))
+        lengths = np.where(np.equal(*bounds) & (effects > 1), lengths / effects, lengths)
+    return Sizes(read_only(lengths), objective, rows)
 
 
 def _objective_size(

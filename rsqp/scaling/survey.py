@@ -42,9 +42,9 @@ from rsqp.kernels.arrays import (
     largest,
     largest_product,
     largest_ratio,
-    prepended,
     read_only,
 )
+from rsqp.kernels.differences import largest_blur
 from rsqp.problem import Problem
 from rsqp.scaling.bends import Bends
 from rsqp.scaling.lengths import CLOSE, above_noise, lengths_from, tempered
@@ -85,8 +85,7 @@ def noise_of(
 
 def gauge_for(sizes: Sizes, noise: Noise, estimated: Mask, rough: bool) -> Gauge:
     """The gauge of differences for the ``estimated`` functions, the objective first."""
-    noises, scales = noise.together, prepended(sizes.objective, sizes.rows)
-    blur = largest_ratio(noises[estimated], scales[estimated])
+    blur = largest_blur(noise.objective, noise.rows, sizes.objective, sizes.rows, estimated)
     return Gauge(
         sizes.variables,
         min(max(blur * (_TYPICAL if rough else 1 / _TYPICAL), EPSILON), _MOST_BLUR),

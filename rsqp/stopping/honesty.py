@@ -4,13 +4,13 @@ The steps that a run has taken test most entries for nothing. One more value tes
 that they did not move. Only if something disagrees does the full check look for the entry.
 """
 
-import attrs
 import numpy as np
 
 from rsqp.evaluation.derivative_check import NOTABLE, WrongDerivative, wrong_first_derivatives
 from rsqp.evaluation.oracle import Oracle, slopes_of, values_of
 from rsqp.evaluation.probes import beside
 from rsqp.kernels.arrays import EPSILON, Mask, Vector, any_nonzero, largest, prepended
+from rsqp.kernels.constructors import evolve
 from rsqp.kernels.steps import agreement, trapezoid_errors, unmoved, unpressed
 from rsqp.measures import bend_at, gauge_at
 from rsqp.outcome import Outcome
@@ -45,7 +45,7 @@ def checked(oracle: Oracle, state: State) -> State:
     state, _ = look_at_noise(oracle, state, "noise", among)  # rounded values belie any derivative
     if not (wrong := _wrong(oracle, state, WRONG, among)):
         return state
-    return _with(state, attrs.evolve(state.frame.findings, wrong=wrong))
+    return _with(state, evolve(state.frame.findings, wrong=wrong))
 
 
 def examined(oracle: Oracle, state: State) -> State:
@@ -54,15 +54,15 @@ def examined(oracle: Oracle, state: State) -> State:
     if not _wrong(oracle, state, NOTABLE, among, 1):
         return state
     if wrong := _wrong(oracle, state, WRONG, among):
-        return _with(state, attrs.evolve(findings, wrong=wrong))
+        return _with(state, evolve(findings, wrong=wrong))
     error = next(
         (e for e in (WRONG / 10, WRONG / 100) if _wrong(oracle, state, e, among, 1)), NOTABLE
     )
-    return _with(state, attrs.evolve(findings, slope_error=10 * error))
+    return _with(state, evolve(findings, slope_error=10 * error))
 
 
 def _with(state: State, findings: Findings) -> State:
-    return attrs.evolve(state, frame=attrs.evolve(state.frame, findings=findings))
+    return evolve(state, frame=evolve(state.frame, findings=findings))
 
 
 def _wrong(

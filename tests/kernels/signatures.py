@@ -1,8 +1,8 @@
 """The arguments of every kernel, from which test_twins.py draws its inputs.
 
-A string is the shape of an array: "n" is a vector and "m n" a matrix, where n and m are drawn
-and t is their sum. A tuple lists plain values to choose from. A function makes the argument from
-a function that makes an array of a given shape.
+A string is the shape of an array: "n" is a vector and "m n" a matrix, where n and m are drawn,
+t is their sum and f is m + 1. A tuple lists plain values to choose from. A function makes the
+argument from a function that makes an array of a given shape.
 """
 
 import numpy as np
@@ -103,6 +103,17 @@ SIGNATURES = {
     "is_dwarfed": ["n", "n", FACTORS],
     "unless_fixed": ["n", "n", "n"],
     "off_bounds": ["n", "n", "n", "n"],
+    "own_sizes": ["n", "n", "n", (0.5, 3.0), (0.0, 0.25), (0.0, 0.25)],
+    "powers_of_two": ["n"],
+    "sizes_or_one": ["m", "m", FACTORS],
+    "largest_fixed": ["n", "n", "n"],
+    "largest_blur": [FACTORS, "m", FACTORS, "m", mask("f")],
+    "representable": [FACTORS, "n", "n", FACTORS],
+    "towards_room": ["n", "n", "n", "n"],
+    "forward_weights": ["n", "n"],
+    "moved_singly": ["n", "n"],
+    "weighted_changes": ["m n", "n", "m"],
+    "above_errors": ["n", "n", FACTORS, "n", "n"],
     "least_positive": ["n"],
     "relative_misses": ["m", "m", "m", "m"],
     "capped_noise": ["m", "m", FACTORS, "m", FACTORS],

@@ -41,7 +41,7 @@ def read_only(a):
 
 
 def unaligned(a):
-    moved = np.zeros(a.nbytes + 1, np.uint8)[1:].view(float).reshape(a.shape)
+    moved = np.zeros(a.nbytes + 1, np.uint8)[1:].view(a.dtype).reshape(a.shape)
     moved[...] = a
     return moved
 
@@ -75,7 +75,7 @@ DISGUISES = {
 
 
 def arguments(name, seed, n, m, entries):
-    rng, lengths = np.random.default_rng(seed), {"n": n, "m": m, "t": n + m}
+    rng, lengths = np.random.default_rng(seed), {"n": n, "m": m, "t": n + m, "f": m + 1}
 
     def array(shape):
         return ENTRIES[entries](rng, [lengths[letter] for letter in shape.split()])

@@ -12,8 +12,8 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from rsqp._validation import check_callable
 from rsqp.interfaces.scipy.functions import first_derivative, second_derivative, with_arguments
 from rsqp.interfaces.scipy.stateful import StatefulModel
-from rsqp.kernels.arrays import Vector
-from rsqp.kernels.matrices import all_finite, entries
+from rsqp.kernels.arrays import Vector, largest
+from rsqp.kernels.matrices import all_finite_entries
 from rsqp.problem import Constraint
 
 _UPPER = {"eq": 0.0, "ineq": np.inf}
@@ -47,7 +47,8 @@ def _limits(values: Any, missing: float) -> Any:
     array = np.asarray(values)
     if array.dtype.kind == "O":
         array = np.array(np.where(np.equal(array, np.array(None)), missing, array).tolist())
-    return np.where(np.isnan(array), missing, array) if array.dtype.kind == "f" else array
+    holds_nan = array.dtype.kind == "f" and math.isnan(largest(array))
+    return np.where(np.isnan(array), missing, array) if holds_nan else array
 
 
 def listed(constraints: Any) -> list[Any]:
@@ -125,7 +126,7 @@ def _from_linear(given: LinearConstraint, size: int) -> Constraint:
     matrix = scipy.sparse.csr_array(given.A) if sparse else np.asarray(given.A)
     if matrix.shape[1] != size:
         raise ValueError(f"A has {matrix.shape[1]} columns, but x0 has {size} entries")
-    if not all_finite(entries(matrix)):
+    if not all_finite_entries(matrix):
         raise ValueError("A holds NaN or inf")
 
     def jacobian(x: Vector) -> Any:
