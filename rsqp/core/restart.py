@@ -33,12 +33,14 @@ def restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) ->
     if restart.x is None and restart.reason not in (USER_ROWS, ROWS_MET):
         return in_new_units(oracle, solver, state, remeasured(oracle, state), restart.reason)
     if restart.x is not None:
+        home, here = (largest((restart.x - at.x) / lengths) for at in (frame.origin, state.point))
+        if home < here:  # what was measured at the start holds there
+            lengths = frame.first_sizes.variables
+            oracle.gauge = attrs.evolve(oracle.gauge, lengths=lengths)
         point = oracle.point(restart.x)
         if point is None or not (derivatives := oracle.derivatives(point)).finite:
             return None
         survey = attrs.evolve(survey, point=point, derivatives=derivatives)
-        home, here = (largest((point.x - at.x) / lengths) for at in (frame.origin, state.point))
-        lengths = frame.first_sizes.variables if home < here else lengths
         if state.outcome is not None:
             kept = attrs.evolve(state, frame=attrs.evolve(state.frame, fallback=None))
             frame = attrs.evolve(frame, fallback=kept)

@@ -75,9 +75,9 @@ def _trail(
     """The trail with one more step, which gave this ``change`` of the slopes."""
     frame, trail, start = state.frame, state.trail, state.point
     taken = scaled_step(start.x, landing.point.x, frame.scaling.variables)
-    size, length, gain = trial.size, trial.length, abs(line.start - landing.merit)
+    size, length, gain = trial.size, trial.length, line.start - landing.merit
     cut_though_tiny = size < _NO_RADIUS if length == 0 else length < _FULL and size <= _TINY
-    idle = cut_though_tiny or (length > 0 and gain <= line.noise)
+    idle = cut_though_tiny or (length > 0 and abs(gain) <= line.noise)
     little = _LITTLE * min(frame.sizes.objective, 1.0) * frame.scaling.objective
     kept = REMEMBERED if landing.derivatives.jacobian.size + len(taken) < _MANY else 2
     merit = start.objective * frame.scaling.objective, state.violation

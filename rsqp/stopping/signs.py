@@ -55,7 +55,11 @@ def has_settled(progress: Progress) -> bool:
 
 def has_run_away(state: State, step: Vector) -> bool:
     """Whether the objective falls beyond all measure, with no limit ahead."""
-    if not (is_far(state) and largest(step) > _LITTLE * largest(state.trail.steps[-1])):
+    if not (
+        state.trail.steps
+        and is_far(state)
+        and largest(step) > _LITTLE * largest(state.trail.steps[-1])
+    ):
         return False
     return not (_is_limited(state, step) and largest(state.x) < _ENDLESS**2)
 
@@ -73,8 +77,6 @@ def _is_limited(state: State, step: Vector) -> bool:
 
 def is_far(state: State) -> bool:
     first, origin = state.frame.first_sizes, state.frame.origin
-    if not state.trail.steps:
-        return False
     fall = origin.objective - state.objective
     if fall > _ENDLESS * max(first.objective, 1.0) and -state.objective > abs(origin.objective):
         return True

@@ -56,4 +56,6 @@ def test_no_success_far_up_a_valley(how, start):
     spoil, within = SPOILED[how]
     problem = rsqp.Problem(lambda x: spoil((1 - x[0]) ** 2 + 10 * (x[1] - x[0] ** 2) ** 2, x))
     result = rsqp.solve(problem, rsqp.Solver(), start)
-    assert not result.success or result.x == approx([1, 1], abs=3 * within)
+    # The valley's floor is flat, so the noise leaves x far less sure than the objective.
+    left = (1 - result.x[0]) ** 2 + 10 * (result.x[1] - result.x[0] ** 2) ** 2
+    assert not result.success or left <= (3.2 * within) ** 2

@@ -43,9 +43,10 @@ def stopping_for(tolerance: Any, name: str, own: StoppingTest) -> StoppingTest:
     if not isinstance(own, Tolerances):
         raise ValueError(f"{name} cannot be set: the solver has a stopping test of its own")
     ftol = max(float(tolerance), _TIGHTEST**2)
+    slope = min(math.sqrt(ftol) / _MARGIN, _DIGITS * ftol)
     aim = attrs.evolve(
         own,
-        optimality=min(max(min(math.sqrt(ftol) / _MARGIN, _DIGITS * ftol), _TIGHTEST), _LOOSEST),
+        optimality=min(max(slope, _TIGHTEST), _LOOSEST),
         feasibility=min(max(ftol, _TIGHTEST), _LOOSEST) / 100,
         objective=min(ftol, _LOOSEST) / 2,
     )
