@@ -125,6 +125,8 @@ def _by_piqp(
         again := solve_piqp(program, expected, length)
     ):
         yield again
+    if served() and length >= _SHORT:
+        return  # a long step need not be exact, since another follows it
     if (found := largest(answer.multipliers)) > large:
         forces = [found, _LAST_SHARE * found]
     else:  # their size was not at fault, but another scale often gets past a stall

@@ -29,6 +29,7 @@ _SETTINGS = {
 _ABSOLUTE = 1e-10  # the absolute tolerance, as a share of the gradient's largest entry
 _ATTAINABLE = 1e-13  # the least absolute tolerance that rounding lets it meet
 _FAR = 1e6  # in lengths of a short solution; a limit further away only costs accuracy
+_HAIR = 1e-7  # of the solution's largest entry; a move this short keeps the answer accurate
 _USUAL_FORCE = 10  # in gradients: the size that multipliers are assumed to have at least
 
 
@@ -81,4 +82,13 @@ def solve_piqp(program: Program, force: float = 0.0, length: float = 1.0) -> Sol
     )
     if not (np.isfinite(found.x).all() and np.isfinite(found.multipliers).all()):
         return None
-    return from_interior(program, found.x, found.multipliers)
+    return _onto_bounds(program, from_interior(program, found.x, found.multipliers))
+
+
+def _onto_bounds(program: Program, answer: Solution) -> Solution:
+    """Put x exactly on the bounds that hold it, or the next guess of the active set lacks them."""
+    x, size = answer.x, len(answer.x)
+    forces = answer.multipliers[:size]
+    bounds = np.where(forces > 0, program.upper[:size], program.lower[:size])
+    held = (forces != 0) & (np.abs(bounds - x) <= _HAIR * largest(x))
+    return Solution(np.where(held, bounds, x), answer.multipliers)

@@ -148,3 +148,10 @@ def test_piqp_is_told_the_size_of_the_multipliers_in_the_guess(monkeypatch):
     for guess in (100 * multipliers, 1e12 * multipliers):
         chain.solve_program(program, guess)
     assert forces == approx([100 * abs(multipliers).max(), 1e3 * abs(program.gradient).max()])
+
+
+def test_piqp_ends_exactly_on_the_bounds_that_hold():
+    program, x, multipliers = planted(1)
+    held = multipliers[: len(x)] != 0
+    assert held.any()
+    assert np.array_equal(solve_piqp(program).x[held], x[held])
