@@ -77,6 +77,8 @@ class Residuals:
         tilt: The most that one slope changes the Lagrangian over its variable's reach.
         magnitude: What ``fall`` is small beside: the least of the objective's value, its size and
             its bend. It is 0 until enough steps have been taken for ``fall`` to be trusted.
+        slope: The largest slope in the user's own units, relative to the objective's largest if
+            that is above 1. Unlike the others, it depends on the variables' units.
     """
 
     feasibility: float
@@ -88,6 +90,7 @@ class Residuals:
     fall: float
     tilt: float
     magnitude: float
+    slope: float
 
 
 def misses_at(state: State) -> tuple[float, float]:
@@ -134,6 +137,7 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
         fall=max(slopes.fall(), promise / 2, slack),
         tilt=largest_product(slopes.sizes, slopes.reach),
         magnitude=min(abs(state.objective), size.whole, size.bend) * learnt,
+        slope=largest(slopes.sizes) / max(largest(state.derivatives.gradient), 1.0),
     )
 
 

@@ -17,6 +17,7 @@ _ENDLESS = 1e20  # times the size at the start
 _NEARBY, _LITTLE = 1e-2, 1e-3  # an infeasible point: no step of 1% promises 0.1% less violation
 _FAR = 1e2  # times the tolerance; a residual in scaled units is seldom off by more
 _AMPLE = 1e6  # times the violation
+_POLISHES = 2  # steps that gain nothing but smaller slopes
 _GROWING = 1.5  # from one step to the next
 _SETTLED = 1.2  # the growth of multipliers that have a limit, in one step
 _LEVEL = 10  # iterations over which the violation must stay level
@@ -45,6 +46,13 @@ def is_still_gaining(progress: Progress) -> bool:
     """Whether the run is free to try again. Rounding is a bound, and it is often not reached."""
     state = progress.state
     return not (progress.stuck or state.trail.idle or state.frame.findings.roughness)
+
+
+def can_be_polished(progress: Progress) -> bool:
+    """Whether exact derivatives are still leading the run on, so that one more step costs little."""
+    frame, idle = progress.state.frame, progress.state.trail.idle
+    exact = frame.estimated is None and not (frame.findings.roughness or frame.findings.slope_error)
+    return exact and not progress.stuck and idle < _POLISHES
 
 
 def has_settled(progress: Progress) -> bool:

@@ -9,6 +9,7 @@ from rsqp.state import State
 from rsqp.stopping.protocol import Progress, StoppingTest
 from rsqp.stopping.residuals import Residuals, misses_at
 from rsqp.stopping.signs import (
+    can_be_polished,
     has_run_away,
     has_settled,
     is_feasible_but_for_rounding,
@@ -22,6 +23,7 @@ _SUSPECT = 1e4  # so large a multiplier can hide any slope while it still grows
 _UNBOUNDED = 1e7  # so large a multiplier has no bound
 _DIGITS = 30.0  # a fall goes with the square of a slope; this is one of 8 times the tolerance
 _TILT = 2e5  # times that fall; a steeper slope may be that of a valley's floor
+_READ = 50.0  # times the tolerance; users read slopes in their own units, and expect no more
 _SHORT = 1e-4  # lengths; after so short a step the multipliers are those of the limit
 
 
@@ -66,6 +68,8 @@ class Tolerances:
             least = not self.accepts_rows(state) and violation_is_least(progress, self.optimality)
             return Outcome.infeasible if least else None
         if residuals.feasibility > self.shortfall * feasibility and is_still_gaining(progress):
+            return None
+        if residuals.slope > _READ * self.optimality and can_be_polished(progress):
             return None
         if residuals.multipliers > _SUSPECT:
             arrived = stuck or (direction is not None and largest(direction.step) < _SHORT)
