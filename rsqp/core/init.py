@@ -3,7 +3,6 @@
 from numbers import Real
 from typing import Any
 
-import attrs
 import numpy as np
 
 from rsqp._validation import real_array
@@ -14,7 +13,8 @@ from rsqp.core.site import with_new_hessian
 from rsqp.evaluation.caller import quietly
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
-from rsqp.kernels.arrays import Vector, read_only
+from rsqp.kernels.arrays import Vector, any_nonzero, read_only
+from rsqp.kernels.constructors import evolve
 from rsqp.model import Curvature, Multipliers, Penalty, Radii
 from rsqp.norms import Epigraph
 from rsqp.problem import Problem
@@ -118,11 +118,11 @@ def scaling_for(solver: Solver, survey: Survey, user_rows: bool = False) -> Scal
     if not (user_rows and len(scaling.rows)):
         return scaling
     factor = scaling.rows[survey.point.excess != 0].min(initial=scaling.rows.max())
-    return attrs.evolve(scaling, rows=np.full(len(scaling.rows), factor))
+    return evolve(scaling, rows=np.full(len(scaling.rows), factor))
 
 
 def is_uniform(scaling: Scaling) -> bool:
-    return not np.count_nonzero(scaling.rows != scaling.rows[:1])
+    return not any_nonzero(scaling.rows != scaling.rows[:1])
 
 
 def state_at(
@@ -152,17 +152,15 @@ def state_at(
 
 
 def _warm(oracle: Oracle, solver: Solver, frame: Frame, survey: Survey, old: State) -> State:
-    frame = attrs.evolve(frame, first_sizes=old.frame.first_sizes)
+    frame = evolve(frame, first_sizes=old.frame.first_sizes)
     swapped = set() if old.frame.parts.solver is solver else old.frame.parts.swapped(solver)
     if old.outcome == "infeasible":  # its multipliers and curvature belong to no solution
         return with_new_hessian(oracle, solver, state_at(oracle, solver, frame, survey))
     before, layout = old.frame.scaling, frame.layout
     if "scaling" not in swapped:
-        frame = attrs.evolve(
-            frame, scaling=before, sizes=old.frame.sizes, user_rows=is_uniform(before)
-        )
+        frame = evolve(frame, scaling=before, sizes=old.frame.sizes, user_rows=is_uniform(before))
     carried = rescaled(old.multipliers, before, frame.scaling)
-    state = attrs.evolve(
+    state = evolve(
         state_at(oracle, solver, frame, survey),
         multipliers=Multipliers(
             read_only(_allowed(carried.rows, layout.row_lower, layout.row_upper)),
@@ -171,11 +169,11 @@ def _warm(oracle: Oracle, solver: Solver, frame: Frame, survey: Survey, old: Sta
         trail=Trail(old.trail.curvature),
     )
     if not swapped & {"scaling", "penalty", "violation_norm"}:
-        state = attrs.evolve(state, penalty=Penalty(old.penalty.value))
+        state = evolve(state, penalty=Penalty(old.penalty.value))
     same = old.frame.layout.sparse == layout.sparse and not swapped & {"scaling", "hessian"}
     if not same or has_hessians(oracle.problem) or old.counts.hessians:
         return with_new_hessian(oracle, solver, state)
-    return attrs.evolve(state, hessian=old.hessian)
+    return evolve(state, hessian=old.hessian)
 
 
 def rescaled(multipliers: Multipliers, old: Scaling, new: Scaling) -> Multipliers:

@@ -5,6 +5,7 @@ from rsqp.core.merit import Landing
 from rsqp.evaluation.differences import Gauge, Stencil
 from rsqp.evaluation.noise import Noise
 from rsqp.evaluation.oracle import Counts, Derivatives, Point
+from rsqp.evaluation.together import Together
 from rsqp.hessians import Site
 from rsqp.kernels.constructors import compile_constructor
 from rsqp.linesearch import Line
@@ -19,7 +20,7 @@ from rsqp.subproblems import Request
 
 BUSY = (
     *(State, Info, Frame, Trail, Counts, Progress, Review),
-    *(Point, Derivatives, Noise, Sizes, Gauge, Stencil, Linearisation),
+    *(Point, Derivatives, Noise, Sizes, Gauge, Stencil, Together, Linearisation),
     *(Request, Program, Solution, Multipliers),
     *(Demand, Penalty, Line, Landing, Trial, Radii, Site),
 )

@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import attrs
-
 from rsqp.core.answers import expected_or_none
 from rsqp.core.ask import last_word
 from rsqp.core.looks import after_a_verdict, is_suspect, on_the_way, when_stuck
@@ -13,6 +11,7 @@ from rsqp.core.site import near, value_near
 from rsqp.core.update import REMEMBERED
 from rsqp.evaluation.oracle import Oracle, needs_differences
 from rsqp.kernels.arrays import largest
+from rsqp.kernels.constructors import evolve
 from rsqp.outcome import Outcome
 from rsqp.recoveries import Restart, Review
 from rsqp.solver import Solver
@@ -68,10 +67,10 @@ def review(
     if reason is None:
         state, reason = look_at_path(oracle, solver, state)
     if reason:
-        info = attrs.evolve(info, restart=reason)
-        state = attrs.evolve(state, iteration=state.iteration + (info.stride is None))
+        info = evolve(info, restart=reason)
+        state = evolve(state, iteration=state.iteration + (info.stride is None))
     counts = oracle.counts
-    return state if counts == state.counts else attrs.evolve(state, counts=counts), info
+    return state if counts == state.counts else evolve(state, counts=counts), info
 
 
 def _changed_course(
@@ -79,7 +78,7 @@ def _changed_course(
 ) -> tuple[State, str | None]:
     """Ends a second attempt that is going nowhere, or a phase that has done its work."""
     if judge.is_fruitless(state):
-        return attrs.evolve(state, outcome=Outcome.stalled), None
+        return evolve(state, outcome=Outcome.stalled), None
     if state.frame.rows_first and judge.tolerances.accepts_rows(state):
         reason = ROWS_MET
     elif _is_near_least(state, info):
@@ -105,7 +104,7 @@ def _second_thoughts(
 ) -> tuple[State, str | None]:
     if state.outcome is not None:
         if (state := checked(oracle, state)).frame.findings.wrong and state.outcome != "stalled":
-            return attrs.evolve(state, outcome=Outcome.stalled), None
+            return evolve(state, outcome=Outcome.stalled), None
         state = judge.better_of(state)
     seen = Review(
         state,

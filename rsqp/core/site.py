@@ -13,7 +13,8 @@ from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.evaluation.path import SMALL
 from rsqp.hessians import Site
 from rsqp.hessians.differenced.spot import SampledSite, Spot
-from rsqp.kernels.arrays import Vector, any_nonzero, clip, inner, read_only
+from rsqp.kernels.arrays import Vector, absolute_inner, clip, inner, read_only, times
+from rsqp.kernels.constructors import evolve
 from rsqp.kernels.matrices import scaled
 from rsqp.measures import gauge_at
 from rsqp.model import Linearisation
@@ -34,7 +35,7 @@ def with_new_hessian(oracle: Oracle, solver: Solver, state: State) -> State:
     oracle.gauge, policy = gauge_at(state), solver.hessian
     answer = policy.start(site_of(oracle, state))
     hessian = expected_curvature(answer, len(state.x), "hessian.start", policy)
-    return attrs.evolve(state, hessian=hessian, counts=oracle.counts)
+    return evolve(state, hessian=hessian, counts=oracle.counts)
 
 
 def with_updated_hessian(
@@ -43,7 +44,7 @@ def with_updated_hessian(
     """The state with the H that follows a step, which gave this ``change`` of the slopes."""
     answer = solver.hessian.update(state.hessian, site_of(oracle, state, change, info))
     hessian = expected_curvature(answer, len(state.x), "hessian.update", solver.hessian)
-    return attrs.evolve(state, hessian=hessian, counts=oracle.counts)
+    return evolve(state, hessian=hessian, counts=oracle.counts)
 
 
 def site_of(
@@ -79,12 +80,10 @@ def _sampled(oracle: Oracle, state: State, site: Site) -> Site:
 def _fall(state: State) -> tuple[float, float]:
     """How much the scaled Lagrangian fell over the last step, and the noise in that."""
     scaling, before = state.frame.scaling, state.trail.places[-1][0]
+    weights = times(state.multipliers.rows, scaling.rows)
     fall = (before.objective - state.objective) * scaling.objective
-    noise = state.noise.objective * scaling.objective
-    if any_nonzero(state.multipliers.rows):
-        weights = state.multipliers.rows * scaling.rows
-        fall += inner(weights, before.rows - state.point.rows)
-        noise += inner(np.abs(weights), state.noise.rows)
+    fall += inner(weights, before.rows - state.point.rows)
+    noise = state.noise.objective * scaling.objective + absolute_inner(weights, state.noise.rows)
     return fall, noise
 
 

@@ -9,13 +9,14 @@ import numpy as np
 import scipy.sparse
 
 from rsqp._validation import between, check_callable, real_array
-from rsqp.kernels.arrays import EPSILON, Indices, Mask, Matrix, Vector, clip, read_only
+from rsqp.kernels.arrays import EPSILON, Indices, Mask, Matrix, Vector, read_only
+from rsqp.kernels.differences import forward_weights, moved_singly, representable, weighted_changes
+from rsqp.kernels.differences import towards_room as towards_room
 from rsqp.kernels.matrices import (
     DENSE_LIMIT,
     added,
-    all_finite,
+    all_finite_entries,
     check_fits,
-    entries,
     is_dense,
     row_of_entries,
     scaled,
@@ -94,25 +95,21 @@ def step_sizes(differences: Differences, gauge: Gauge, x: Vector) -> Vector:
     A step that the user chose is kept, unless the values have proved too rough for it.
     """
     power = 1 / 3 if differences.scheme == "central" else 1 / 2
-    steps = max(gauge.blur, differences.precision) ** power * gauge.lengths
-    for name, option in (("absolute_step", "eps"), ("relative_step", "finite_diff_rel_step")):
-        if (given := getattr(differences, name)) is not None:
-            if len(given) not in (1, len(x)):
-                counts = f"has {len(given)} entries, but x0 has {len(x)}"
-                raise ValueError(f"{name} ({option}) {counts}")
-            if name == "relative_step":
-                given = given * np.maximum(np.abs(x), gauge.lengths)
-            steps = np.maximum(given, steps * gauge.rough)
-            break
-    return np.asarray(np.maximum(steps, _SPACINGS * EPSILON * np.abs(x)))
+    share, least = max(gauge.blur, differences.precision) ** power, _SPACINGS * EPSILON
+    if differences.absolute_step is None and differences.relative_step is None:
+        return representable(share, gauge.lengths, x, least)
+    given = _given_steps(differences, gauge.lengths, x)
+    return representable(1.0, np.maximum(given, share * gauge.lengths * gauge.rough), x, least)
 
 
-def towards_room(x: Vector, steps: Vector, lower: Vector, upper: Vector) -> Vector:
-    """x moved by ``steps``: forwards if there is room, and otherwise to the roomier side."""
-    ahead = x + steps
-    if not np.count_nonzero(blocked := ahead > upper):
-        return ahead
-    return clip(np.where(blocked & (upper - x < x - lower), x - steps, ahead), lower, upper)
+def _given_steps(differences: Differences, lengths: Vector, x: Vector) -> Vector:
+    """The steps that the user chose, of which an absolute one wins."""
+    absolute = differences.absolute_step is not None
+    given: Vector = differences.absolute_step if absolute else differences.relative_step
+    if len(given) not in (1, len(x)):
+        name = "absolute_step (eps)" if absolute else "relative_step (finite_diff_rel_step)"
+        raise ValueError(f"{name} has {len(given)} entries, but x0 has {len(x)}")
+    return given if absolute else given * np.maximum(np.abs(x), lengths)
 
 
 @attrs.frozen(eq=False)
@@ -132,7 +129,7 @@ def stencil(scheme: str, x: Vector, steps: Vector, lower: Vector, upper: Vector)
         )
     if scheme == "forward":
         target = towards_room(x, steps, lower, upper)
-        return Stencil(x, (target,), (_ratio(1.0, target - x),))
+        return Stencil(x, (target,), (forward_weights(x, target),))
     two_sided = (x - steps >= lower) & (x + steps <= upper)
     far = np.where(two_sided, x - steps, towards_room(x, 2 * steps, lower, upper))
     near = np.where(two_sided, x + steps, (x + far) / 2)
@@ -140,7 +137,7 @@ def stencil(scheme: str, x: Vector, steps: Vector, lower: Vector, upper: Vector)
     return Stencil(x, (near, far), (_ratio(b, a * (b - a)), _ratio(a, b * (a - b))))
 
 
-def _ratio(above: Vector | float, below: Vector) -> Vector:
+def _ratio(above: Vector, below: Vector) -> Vector:
     if np.count_nonzero(below) < len(below):
         below = np.where(below == 0, np.inf, below)
     return above / below
@@ -156,7 +153,7 @@ def where_finite(
 ) -> Matrix:
     """The estimate, taken from the other side in each variable whose step meets NaN or inf."""
     matrix = estimate(stencil(scheme, x, steps, lower, upper))
-    if all_finite(entries(matrix)) or scheme == "complex":
+    if all_finite_entries(matrix) or scheme == "complex":
         return matrix
     inside = (lower < x) & (x < upper)
     if (backwards := _undefined(matrix) & inside).any():
@@ -176,20 +173,25 @@ def _undefined(matrix: Matrix) -> Mask:
 
 def dense_jacobian(evaluate: Evaluate, base: Vector, at: Stencil) -> Matrix:
     """The Jacobian of a function whose value at x is ``base``, one variable at a time."""
-    size = len(at.x)
-    transposed, batch = np.zeros((size, len(base))), _BATCH // size + 1
-    for target, weight in zip(at.targets, at.weights, strict=True):
-        free = weight.nonzero()[0]
-        for start in range(0, len(free), batch):
-            columns = free[start : start + batch]
-            points = np.empty((len(columns), size), target.dtype)
-            points[:] = at.x
-            if len(columns) == size:  # the usual case, which slices make several times faster
-                points.ravel()[:: size + 1], own = target, slice(None)
-            else:
-                points[np.arange(len(columns)), columns], own = target[columns], columns
-            transposed[own] += ((np.array(evaluate(list(points))) - base) * weight[own, None]).real
-    return transposed.T
+    parts = [
+        _weighted_changes(evaluate, base, at.x, target, weight)
+        for target, weight in zip(at.targets, at.weights, strict=True)
+    ]
+    return sum(parts[1:], parts[0]).T
+
+
+def _weighted_changes(
+    evaluate: Evaluate, base: Vector, x: Vector, target: Any, weight: Any
+) -> Matrix:
+    """A row for each variable: its weight times the change as it alone moves to its target."""
+    free = weight.nonzero()[0]
+    if len(free) == len(x) and len(x) ** 2 <= _BATCH:  # the usual case, which needs no batches
+        return weighted_changes(np.array(evaluate(list(moved_singly(x, target)))), base, weight)
+    changes, done = np.zeros((len(x), len(base))), 0
+    for points in moved(x, target, free, 0):
+        own = free[done : (done := done + len(points))]
+        changes[own] = weighted_changes(np.array(evaluate(points)), base, weight[own])
+    return changes
 
 
 def thinned_jacobian(evaluate: Evaluate, base: Vector, at: Stencil) -> Matrix:

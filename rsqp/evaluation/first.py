@@ -26,12 +26,13 @@ from rsqp.evaluation.returned import as_number, as_vector
 from rsqp.kernels.arrays import Matrix, Vector, clip, generic_vector, read_only
 from rsqp.kernels.matrices import (
     all_finite,
+    all_finite_entries,
     check_fits,
-    entries,
     row_sizes,
     stacked,
     to_path,
 )
+from rsqp.kernels.sizes import own_sizes
 from rsqp.problem import Problem, blocks_of
 
 ORDINARY = 1e3
@@ -79,10 +80,7 @@ def guess_lengths(x: Vector, lower: Vector, upper: Vector, least: float = 1 / OR
     A start of zero has no size, and one that is small but at least ``least`` is taken to be meant
     as zero. Both get the unit that the user chose.
     """
-    sizes, widths = np.abs(x), upper - lower
-    zero = sizes <= np.where(widths < np.inf, _ZERO_WITHIN * widths, _ZERO)
-    sizes[(zero | (sizes >= least)) & (sizes < 1)] = 1.0
-    return read_only(np.where((widths > 0) & (widths < sizes), widths, sizes))
+    return own_sizes(x, lower, upper, least, _ZERO, _ZERO_WITHIN)
 
 
 def first_derivatives(
@@ -172,7 +170,7 @@ def _differentiable_start(oracle: Oracle, start: Point) -> tuple[Point, Vector, 
         if point is None:
             continue
         gradient, blocks = oracle.derivative_blocks(point.x, point)
-        finite = [all_finite(gradient), *[all_finite(entries(block)) for block in blocks]]
+        finite = [all_finite(gradient), *[all_finite_entries(block) for block in blocks]]
         if all(finite):
             return point, gradient, blocks
         fault = finite.index(False)

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -16,9 +16,29 @@ from rsqp.evaluation.layout import Block, Layout
 from rsqp.evaluation.rank import without_false_rank
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
 from rsqp.evaluation.together import Together, at_each
-from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, clip, read_only
-from rsqp.kernels.matrices import added, all_finite, entries, is_dense, scaled, stacked, to_path
+from rsqp.kernels.arrays import (
+    Indices,
+    Mask,
+    Matrix,
+    Vector,
+    appended,
+    excess,
+    prepended,
+    read_only,
+)
+from rsqp.kernels.matrices import (
+    added,
+    all_finite,
+    all_finite_entries,
+    scaled,
+    stacked,
+    to_path,
+    topped,
+)
 from rsqp.problem import Constraint, Problem, blocks_of
+
+_Method: TypeAlias = Callable[..., Matrix]
+"""Turns a way to evaluate, the values at x and a stencil into a Jacobian."""
 
 
 @attrs.frozen
@@ -52,7 +72,7 @@ class Derivatives:
 
     @property
     def finite(self) -> bool:
-        return all_finite(self.gradient) and all_finite(entries(self.jacobian))
+        return all_finite(self.gradient) and all_finite_entries(self.jacobian)
 
 
 class Oracle:
@@ -227,22 +247,27 @@ class Oracle:
                 found[i] = matrix if len(members) == 1 else matrix[start:stop]
         return found
 
-    def _methods(self, missing: list[int]) -> Iterator[tuple[Sequence[int], Callable[..., Matrix]]]:
+    def _methods(self, missing: list[int]) -> list[tuple[Sequence[int], _Method]]:
         """The functions that share their points, and how each such set is differenced."""
         layout, detected = self.layout, self.layout.detected
+        if layout.groups is None and detected is None:  # no pattern is known
+            return [(missing, fd.dense_jacobian)]
+        methods: list[tuple[Sequence[int], _Method]] = []
         declared = [i for i in missing if i and layout.blocks[i - 1].pattern is not None]
         rest = sorted(set(missing).difference(declared, detected.members if detected else ()))
         if rest:
-            yield rest, fd.thinned_jacobian if detected and rest != [0] else fd.dense_jacobian
+            thinned = detected and rest != [0]
+            methods.append((rest, fd.thinned_jacobian if thinned else fd.dense_jacobian))
         if declared and layout.groups is not None:
             patterns = [layout.blocks[i - 1].pattern for i in declared]
             pattern = stacked(patterns, len(layout.lower), sparse=True)
-            yield declared, partial(fd.grouped_jacobian, pattern, layout.groups)
+            methods.append((declared, partial(fd.grouped_jacobian, pattern, layout.groups)))
         if detected and detected.members:
             method = partial(fd.grouped_jacobian, detected.pattern, detected.groups)
             if detected.constant is not None:
                 method = partial(fd.with_constant_rows, detected.constant, method)
-            yield detected.members, method
+            methods.append((detected.members, method))
+        return methods
 
     def _at_each(self, function: Together, points: list[Any]) -> list[Any]:
         self._values += len(points)
@@ -290,32 +315,32 @@ def joined(parts: list[Vector]) -> Vector:
     """The vectors end to end. One alone is not copied."""
     if len(parts) == 1:
         return parts[0]
+    if len(parts) == 2:
+        return appended(*parts)
     return np.concatenate(parts) if parts else np.zeros(0)
 
 
 def make_point(layout: Layout, x: Vector, objective: float, rows: Vector) -> Point:
-    excess = rows - clip(rows, layout.row_lower, layout.row_upper)
-    return Point(read_only(x), objective, read_only(rows), read_only(excess))
+    missed = excess(rows, layout.row_lower, layout.row_upper)
+    return Point(read_only(x), objective, read_only(rows), read_only(missed))
 
 
 def values_of(point: Point) -> Vector:
     """The objective, and then the rows."""
-    return np.append(point.objective, point.rows)
+    return prepended(point.objective, point.rows)
 
 
 def slopes_of(derivatives: Derivatives) -> Matrix:
     """The objective's gradient above the rows' Jacobian."""
-    sparse, size = not is_dense(derivatives.jacobian), len(derivatives.gradient)
-    return stacked(
-        [to_path(derivatives.gradient[None], sparse), derivatives.jacobian], size, sparse
-    )
+    return topped(derivatives.gradient, derivatives.jacobian)
 
 
 def given_gradients(problem: Problem, layout: Layout) -> Mask:
     """For the objective and then each row, whether the problem gives its gradient."""
     flags = [problem.gradient is not None]
-    flags += [block.jacobian is not None for block in blocks_of(problem).values()]
-    return np.repeat(flags, [1, *(block.size for block in layout.blocks)])
+    for block, constraint in zip(layout.blocks, blocks_of(problem).values(), strict=True):
+        flags += [constraint.jacobian is not None] * block.size
+    return np.array(flags)
 
 
 def needs_differences(problem: Problem) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rsqp.evaluation.differences import Map
 from rsqp.evaluation.returned import as_vector
+from rsqp.kernels.differences import joined_values
 from rsqp.problem import Function
 
 
@@ -23,18 +24,7 @@ class Together:
     size: int
 
     def __call__(self, x: Any) -> Any:
-        values = np.empty(self.size, x.dtype)
-        for name, function, start, stop in self.parts:
-            value = function(x.copy())
-            if isinstance(value, float) and stop - start == 1:
-                values[start] = value
-            elif (
-                type(value) is np.ndarray and value.dtype is x.dtype and value.size == stop - start
-            ):
-                values[start:stop] = value if value.ndim == 1 else value.ravel()
-            else:
-                values[start:stop] = _checked(value, name, stop - start, x.dtype.kind == "c")
-        return values
+        return joined_values(self.parts, x, self.size, _checked)
 
 
 def _checked(value: Any, name: str, size: int, complex_step: bool) -> Any:
@@ -49,7 +39,7 @@ def at_each(
 ) -> list[Any]:
     """The values at the points. ``call`` is that of `user_call`."""
     if workers is None:
-        return [call(function, point) for point in points]
+        return list(call(lambda: [function(point) for point in points]))
     values: list[Any] = call(lambda: list(workers(function, points)))
     if len(values) != len(points):
         raise ValueError(f"workers returned {len(values)} values for {len(points)} points")

@@ -69,6 +69,28 @@ def moved_singly(x, target):
     return result
 
 
+def joined_values(parts, x, Index size, checked):
+    if not vector(x, length(x)):
+        return twin("joined_values")(parts, x, size, checked)
+    cdef Index start, stop
+    cdef double* out
+    result = new_vector(size, &out)
+    for i in range(size):
+        out[i] = 0
+    for name, function, start, stop in parts:
+        value = function(cnp.PyArray_NewCopy(<cnp.ndarray>x, cnp.NPY_CORDER))
+        fits = 0 <= start <= stop <= size
+        entries = vector(value, stop - start) if fits else <const double*>NULL
+        if fits and stop - start == 1 and isinstance(value, float):
+            out[start] = value
+        elif entries:
+            for i in range(stop - start):
+                out[start + i] = entries[i]
+        else:
+            result[start:stop] = checked(value, name, stop - start, False)
+    return result
+
+
 def weighted_changes(values, base, weights):
     m, n = length(weights), length(base)
     a, start, factors = dense(values, m, n), vector(base, n), vector(weights, m)

@@ -1,5 +1,8 @@
 """The arithmetic of finite differences: their steps, their points and their quotients."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 
 from rsqp.kernels._choice import kernel
@@ -49,9 +52,37 @@ def moved_singly(x: Vector, target: Vector) -> Matrix:
 
 
 @kernel
+def joined_values(
+    parts: Sequence[tuple[str, Callable[[Any], Any], int, int]],
+    x: Any,
+    size: int,
+    checked: Callable[[Any, str, int, bool], Any],
+) -> Any:
+    """The values of several functions in one vector. Each function gets its own copy of x.
+
+    Args:
+        parts: Each function's name, the function, and where its values start and stop.
+        x: The point, which may be complex.
+        size: The number of values in all.
+        checked: Converts any value but a number or a vector of the right kind and size. It is also
+            given the function's name, that size, and whether x is complex.
+    """
+    values = np.zeros(size, x.dtype)
+    for name, function, start, stop in parts:
+        value = function(x.copy())
+        if isinstance(value, float) and stop - start == 1:
+            values[start] = value
+        elif type(value) is np.ndarray and (value.dtype, value.shape) == (x.dtype, (stop - start,)):
+            values[start:stop] = value
+        else:
+            values[start:stop] = checked(value, name, stop - start, x.dtype.kind == "c")
+    return values
+
+
+@kernel
 def weighted_changes(values: Matrix, base: Vector, weights: Vector) -> Matrix:
     """How far each row of ``values`` is from ``base``, times the row's weight; the real part."""
-    return ((values - base) * weights[:, None]).real
+    return np.ascontiguousarray(((values - base) * weights[:, None]).real)
 
 
 @kernel

@@ -29,6 +29,20 @@ def sizes(shape):
     return lambda array: abs(array(shape))
 
 
+def functions(array):
+    """A number, a vector and a list, from functions that spoil their argument."""
+
+    def spoiling(value):
+        def function(x):
+            total, x[...] = float(np.sum(x)), 7
+            return value(total)
+
+        return function
+
+    values = (lambda total: total, lambda total: np.array([1, total]), lambda total: [total, 2])
+    return tuple(zip("abc", map(spoiling, values), (0, 1, 3), (1, 3, 5), strict=True))
+
+
 def history(array):
     """Positions, a change, powers, and evidence that is often convincing."""
     return np.array([array("n"), array("n"), array("n"), array("n"), array("n") + 3])
@@ -112,6 +126,7 @@ SIGNATURES = {
     "towards_room": ["n", "n", "n", "n"],
     "forward_weights": ["n", "n"],
     "moved_singly": ["n", "n"],
+    "joined_values": [functions, "n", (5,), (lambda value, *_: np.array(value),)],
     "weighted_changes": ["m n", "n", "m"],
     "above_errors": ["n", "n", FACTORS, "n", "n"],
     "least_positive": ["n"],
