@@ -128,3 +128,33 @@ def unseen_slopes(slopes, errors, room, seen, least):
     for j in range(n):
         out[j] = g[j] + off[j] if shown[j] <= floor[j] and free[j] > 0 else 0
     return result
+
+
+def one_sided(multipliers, lower, upper):
+    m = length(multipliers)
+    y, low, high = vector(multipliers, m), vector(lower, m), vector(upper, m)
+    if not (y and low and high):
+        return twin("one_sided")(multipliers, lower, upper)
+    cdef Index equalities = 0, lowers = 0, uppers = 0
+    for i in range(m):
+        if low[i] == high[i]:
+            equalities += 1
+        else:
+            lowers += low[i] > -INFINITY
+            uppers += high[i] < INFINITY
+    cdef double* equal
+    cdef double* at_lower
+    result = new_vector(equalities, &equal), new_vector(lowers + uppers, &at_lower)
+    cdef double* at_upper = at_lower + lowers
+    for i in range(m):
+        if low[i] == high[i]:
+            equal[0] = 0 - y[i]
+            equal += 1
+            continue
+        if low[i] > -INFINITY:
+            at_lower[0] = larger(0, -y[i])
+            at_lower += 1
+        if high[i] < INFINITY:
+            at_upper[0] = larger(0, y[i])
+            at_upper += 1
+    return result

@@ -122,3 +122,16 @@ def unseen_slopes(
 ) -> Vector:
     """``slopes + errors`` where there is room and no more than the ``least`` curvature, else 0."""
     return np.where((seen <= least) & (room > 0), slopes + errors, 0.0)
+
+
+@kernel
+def one_sided(multipliers: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """The multipliers m of ``f - m @ c``, if each finite limit is a constraint of its own.
+
+    Returns:
+        Those of the equalities, and those of the lower limits followed by those of the upper.
+    """
+    equal, negated = lower == upper, 0.0 - multipliers
+    at_lower = np.maximum(negated, 0.0)[~equal & (lower > -np.inf)]
+    at_upper = np.maximum(multipliers, 0.0)[~equal & (upper < np.inf)]
+    return negated[equal], np.concatenate([at_lower, at_upper])

@@ -138,5 +138,6 @@ SIGNATURES = {
     "stationarity": [*["n"] * 5, *[FACTORS] * 5],
     "shares_of_terms": [FACTORS, "n", "n", "n"],
     "unseen_slopes": ["n"] * 5,
+    "one_sided": ["m", "m", "m"],
     "slackness": [*["m"] * 5, (0.0, 3.0)],
 }

@@ -6,8 +6,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.oracle import joined
 from rsqp.evaluation.returned import as_number
 from rsqp.kernels.arrays import Vector
+from rsqp.kernels.residuals import one_sided
 from rsqp.outcome import Outcome
 from rsqp.report.result import Result
 
@@ -73,16 +75,11 @@ def _slsqp_multipliers(multipliers: Vector, layout: Layout) -> Vector:
     ``c >= 0``. SciPy makes an inequality of each lower limit of a constraint, and then of each
     upper limit. If the constraint holds equalities too, its inequalities go behind all others.
     """
-    lower, upper, negated = layout.row_lower, layout.row_upper, 0.0 - multipliers
-    equal = lower == upper
-    if np.count_nonzero(equal) == len(equal):
-        return negated
-    unequal = ~equal
-    has_lower, has_upper = unequal & (lower > -np.inf), unequal & (upper < np.inf)
-    at_lower, at_upper = np.maximum(negated, 0.0), np.maximum(multipliers, 0.0)
-    parts, last = [negated[equal]], list[Vector]()
-    for block in layout.blocks:
-        rows = block.rows
-        place = last if np.count_nonzero(equal[rows]) else parts
-        place.extend([at_lower[rows][has_lower[rows]], at_upper[rows][has_upper[rows]]])
-    return np.concatenate(parts + last)
+    equalities, inequalities, last = list[Vector](), list[Vector](), list[Vector]()
+    for rows in (block.rows for block in layout.blocks):
+        equal, unequal = one_sided(
+            multipliers[rows], layout.row_lower[rows], layout.row_upper[rows]
+        )
+        equalities.append(equal)
+        (last if len(equal) else inequalities).append(unequal)
+    return joined(equalities + inequalities + last)
