@@ -10,7 +10,7 @@ from rsqp._validation import between
 from rsqp.hessians.measuring import free_variables, measured
 from rsqp.hessians.protocol import Site
 from rsqp.hessians.secants import Secant, at_its_end, fit_one_matrix, secant, share_elsewhere
-from rsqp.kernels.arrays import Matrix, Vector, any_nonzero, inner
+from rsqp.kernels.arrays import Matrix, Vector, any_nonzero, inner, read_only
 from rsqp.kernels.curvature import factored_update, inverse_form, plus_outer
 from rsqp.kernels.laws import first_history, followed_laws, uncoupled
 from rsqp.kernels.matrices import check_fits, diagonal_range, product
@@ -129,7 +129,7 @@ class BFGS:
             fresh, when = _measured_if_due(matrix, site, when)
         else:  # the update is left with the other variables
             matrix = uncoupled(matrix, np.minimum(own, self.highest / (_HEADROOM * len(own))))
-            pair = secant(pair.step * (own == 0), pair.change * (own == 0))
+            pair = secant(read_only(pair.step * (own == 0)), read_only(pair.change * (own == 0)))
             found = factored_update(matrix, 0.0, pair.step, _ROUNDING, 0.0)
             factor, push = found[1] if found else None, product(matrix, pair.step)
         full_steps = course.full_steps + 1 if site.length >= 1 else 0

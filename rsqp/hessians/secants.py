@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from rsqp.hessians.protocol import Site
-from rsqp.kernels.arrays import EPSILON, Vector, inner, largest
+from rsqp.kernels.arrays import EPSILON, Vector, inner, largest, read_only
 from rsqp.model import excess_of
 
 _LEAST_SHARE = 0.01  # of the first step's curvature, that is assumed in the other directions
@@ -56,7 +56,7 @@ def at_its_end(mean: Secant, site: Site, slopes: Vector) -> Secant:
     if not abs(trend) > _CLEAR * error:
         return mean
     factor = min(max(1 + trend / rise, _LEAST_TREND), _MOST_TREND)
-    return Secant(step, factor * change, factor * rise)
+    return Secant(step, read_only(factor * change), factor * rise)
 
 
 def fit_one_matrix(earlier: Secant, later: Secant) -> bool:
