@@ -175,9 +175,11 @@ def _projector(jacobian: Matrix, active: Mask, free: Mask) -> Callable[[Vector],
 def _untried(state: State, active: Mask, free: Mask) -> Vector | None:
     """A direction across the active rows' normals and all recent steps, if there is one."""
     vector = generic_vector(len(free)) * free
-    if state.model.sparse or not state.trail.steps:
+    # A step as short as a difference's error has tried nothing.
+    steps = [step for step in state.trail.steps if largest(step) > _SAME]
+    if state.model.sparse or not steps:
         return vector
-    known = np.concatenate([state.model.jacobian[active], state.trail.steps]) * free
+    known = np.concatenate([state.model.jacobian[active], steps]) * free
     known /= np.sqrt(np.add.reduce(known * known, axis=1, keepdims=True)) + 1e-300
     # The damping leaves only what is nearly orthogonal to everything known.
     _, left, _ = dposv(_TRIED * known.T.dot(known) + np.eye(len(free)), vector)

@@ -69,14 +69,14 @@ class Tolerances:
             return Outcome.infeasible if least else None
         if residuals.feasibility > self.shortfall * feasibility and is_still_gaining(progress):
             return None
-        if residuals.slope > _READ * self.optimality and can_be_polished(progress):
-            return None
         if residuals.multipliers > _SUSPECT:
             arrived = stuck or (direction is not None and largest(direction.step) < _SHORT)
             if arrived and residuals.multipliers > _UNBOUNDED:
                 return Outcome.fritz_john
             if not (stuck or (arrived and has_settled(progress))):
                 return None
+        if residuals.slope > _READ * self.optimality and can_be_polished(progress):
+            return None
         if residuals.clear_optimality <= optimality or self.is_not_worth_more(residuals):
             return Outcome.optimal
         return None

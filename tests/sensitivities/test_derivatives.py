@@ -221,7 +221,8 @@ def test_one_parameter_may_be_a_number_and_there_may_be_none():
         return rsqp.Problem(lambda x: x @ x, lower=[float(p), -1])
 
     found = solved(problem_of, 2.0, [3, 3])
-    assert (found.x.tolist(), found.multipliers.shape) == ([[pytest.approx(1)], [0]], (0, 1))
+    assert found.x == pytest.approx(np.array([[1], [0]]), abs=1e-9)
+    assert found.multipliers.shape == (0, 1)
     assert solved(lambda p: problem_of(2), [], [3, 3]).x.shape == (2, 0)
 
 

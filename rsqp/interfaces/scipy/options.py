@@ -164,6 +164,8 @@ def worker_map(workers: Any, needed: bool) -> Iterator[Map | None]:
         return
     # Forking a process that has threads can deadlock, so it happens only if the user chose it.
     safe = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
-    context = multiprocessing.get_context(multiprocessing.get_start_method(allow_none=True) or safe)
-    with context.Pool(None if workers == -1 else workers) as pool:
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    with multiprocessing.get_context(chosen or safe).Pool(None if workers < 0 else workers) as pool:
+        # Starting a process fixes the default method, which the next call would take for a choice.
+        multiprocessing.set_start_method(chosen, force=True)
         yield pool.map

@@ -1,5 +1,6 @@
 """The options, and the warnings about input that has no effect."""
 
+import multiprocessing
 from functools import partial
 
 import attrs
@@ -105,6 +106,16 @@ def test_workers_as_a_map():
     assert_array_equal(result.x, rsqp.minimize(**HS71.arguments(False)).x)
 
 
+@pytest.fixture
+def no_start_method():
+    """Any earlier use of multiprocessing fixes a start method, which counts as the user's."""
+    before = multiprocessing.get_start_method(allow_none=True)
+    multiprocessing.set_start_method(None, force=True)
+    yield
+    multiprocessing.set_start_method(before, force=True)
+
+
+@pytest.mark.usefixtures("no_start_method")
 @pytest.mark.parametrize("workers", [1, 2])
 def test_workers_as_a_number(workers):
     run = partial(
@@ -112,6 +123,7 @@ def test_workers_as_a_number(workers):
     )
     options = {"maxiter": 3}
     assert_array_equal(run(options=options | {"workers": workers}).x, run(options=options).x)
+    assert multiprocessing.get_start_method(allow_none=True) is None  # or the next run would fork
 
 
 @pytest.mark.parametrize(
