@@ -67,9 +67,10 @@ def init(
 
 
 def check_arguments(problem: Problem, solver: Solver) -> None:
-    for name, value, kind in (("problem", problem, Problem), ("solver", solver, Solver)):
-        if not isinstance(value, kind):
-            raise TypeError(f"{name} must be an rsqp.{kind.__name__}, not {value!r:.80}")
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be an rsqp.Problem, not {problem!r:.80}")
+    if not isinstance(solver, Solver):
+        raise TypeError(f"solver must be an rsqp.Solver, not {solver!r:.80}")
 
 
 def check_norms(solver: Solver, layout: Layout) -> None:
