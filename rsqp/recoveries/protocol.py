@@ -57,8 +57,8 @@ class Restart:
             the variables' lengths again.
         differences: Finite differences to use from now on. The run then stays where it is, and
             keeps H, the penalty and the scaling.
-        rows_first: Whether a run from ``x`` gives the objective next to no weight until the rows
-            are met. This keeps the objective from pulling it back to an infeasible point.
+        rows_first: Whether a run from ``x`` ignores the objective until the rows are met.
+            This keeps the objective from pulling it back to an infeasible point.
     """
 
     reason: str
