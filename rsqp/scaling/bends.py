@@ -56,7 +56,7 @@ class Bends:
         return np.bincount(self.variables, self.bends > 0, size) > 0
 
     def curvature(self, lengths: Vector) -> Vector:
-        """The objective's second derivative along each variable: here, or over its length if less."""
+        """The objective's curvature along each variable: here, or over its length if less."""
         own, found = self.among(self.functions == 0), np.zeros(len(lengths))
         wide = own.over(lengths) / lengths[own.variables] ** 2
         found[own.variables] = 2 * np.minimum(own.bends / own.moves**2, wide)

@@ -49,7 +49,7 @@ def is_still_gaining(progress: Progress) -> bool:
 
 
 def can_be_polished(progress: Progress) -> bool:
-    """Whether exact derivatives are still leading the run on, so that one more step costs little."""
+    """Whether exact derivatives are still leading the run on, so that another step costs little."""
     frame, idle = progress.state.frame, progress.state.trail.idle
     exact = frame.estimated is None and not (frame.findings.roughness or frame.findings.slope_error)
     return exact and not progress.stuck and idle < _POLISHES
