@@ -15,7 +15,7 @@ from rsqp.solver import Solver
 from rsqp.state import State
 
 _WIDER, _DENSE = "wider pattern", "dense path"
-_HUGE = 1e7  # times the gradient; only dependent constraints have such multipliers
+_HUGE = 1e6  # times the gradient; only dependent constraints have such multipliers
 _NEAR = 1e-2  # of the rows' sizes
 _PATIENCE = 70  # iterations; Newton's method that has not ended by then is crawling
 

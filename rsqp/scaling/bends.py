@@ -214,6 +214,9 @@ def _by_groups(oracle: Oracle, point: Point, derivatives: Derivatives) -> Bends:
     moves = np.minimum(_NEAR * oracle.gauge.lengths, np.maximum(above, below) / 2)
     side = np.where(above >= below, 1.0, -1.0)
     error = _CLEAR * oracle.gauge.blur ** (1.0 if oracle.given.all() else 0.5)
+    shortest = _CLEAR * EPSILON * np.abs(x)
+    if not oracle.given.all():  # a difference does not change over less than its own step
+        shortest = np.maximum(shortest, oracle.steps(x))
 
     def change(members: Mask) -> scipy.sparse.csr_array | None:
         if (there := oracle.derivatives_near(x + side * moves * members)) is None:
@@ -228,7 +231,7 @@ def _by_groups(oracle: Oracle, point: Point, derivatives: Derivatives) -> Bends:
             wild = members
             if (found := change(members)) is not None:
                 wild = ((found > _GENTLE * abs(base)).multiply(base != 0)).sum(axis=0) > 0
-            if not (wild := wild & (moves > _RUNG * _CLEAR * EPSILON * np.abs(x))).any():
+            if not (wild := wild & (moves > _RUNG * shortest)).any():
                 break
             moves = np.where(wild, moves / _RUNG, moves)
         else:
