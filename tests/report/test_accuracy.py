@@ -50,12 +50,11 @@ def test_noise_is_named_and_the_objectives_error_is_estimated(spoil):
 
 def test_inexact_derivatives_are_named():
     def gradient(x):
-        return HS71.gradient(x) * (1 + 2e-3 * np.sin(1e7 * x))
+        return HS71.gradient(x) * (1 + 2e-3 * np.sin(1e14 * x))  # too fast for a run to follow
 
-    problem, starts = attrs.evolve(HS71, gradient=gradient), np.linspace(START, [1, 4, 4, 1], 4)
-    results = (solved(problem, start, optimality=1e-10, objective=0) for start in starts)
-    result = next(r for r in results if r.accuracy.limited_by == "inexact derivatives")
+    result = solved(attrs.evolve(HS71, gradient=gradient), START, optimality=1e-10, objective=0)
     assert result.success
+    assert result.accuracy.limited_by == "inexact derivatives"
     assert result.accuracy.optimality > 1e-10
     assert "derivatives agree with the values no better" in result.message
 
@@ -81,14 +80,17 @@ def test_a_long_run_is_accepted_within_the_shortfall_and_says_so():
 def test_the_objective_tolerance_spares_only_the_last_digits():
     def run(objective):
         data = np.random.default_rng(0).normal(1, 2, 2000)
-        problem = rsqp.Problem(
-            lambda p: np.sum(p[1] + (data - p[0]) ** 2 * np.exp(-p[1])) / 2,
-            lambda p: [
-                np.sum(p[0] - data) * np.exp(-p[1]),
-                np.sum(1 - (data - p[0]) ** 2 * np.exp(-p[1])) / 2,
-            ],
-        )
-        return solved(problem, [0.0, 0.0], objective=objective)
+        unit = 1e-3  # slopes that are large in the user's units would be polished anyway
+
+        def value(x):
+            mean, spread = unit * x
+            return np.sum(spread + (data - mean) ** 2 * np.exp(-spread)) / 2
+
+        def gradient(x):
+            misses, weight = unit * x[0] - data, np.exp(-unit * x[1])
+            return unit * np.array([np.sum(misses) * weight, np.sum(1 - misses**2 * weight) / 2])
+
+        return solved(rsqp.Problem(value, gradient), [0.0, 0.0], objective=objective)
 
     full, usual, huge = run(0), run(5e-7), run(1e3)
     assert full.accuracy.optimality <= 1e-6

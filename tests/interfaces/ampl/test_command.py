@@ -82,10 +82,11 @@ def cusp():
 
 
 def jump():
-    """The objective falls towards x = 1, and jumps up there."""
+    """The objective falls towards x = 1, where a row jumps over its limit."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(initialize=0)
-    m.cost = pyo.Objective(expr=pyo.Expr_if(m.x <= 1, -m.x, 10 + m.x))
+    m.cost = pyo.Objective(expr=-m.x)
+    m.wall = pyo.Constraint(expr=pyo.Expr_if(m.x <= 1, m.x, 10 + m.x) <= 5)
     return m
 
 

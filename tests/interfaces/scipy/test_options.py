@@ -38,8 +38,8 @@ def test_time_limit():
 @pytest.mark.parametrize("minimize", [rsqp.minimize, through_scipy])
 def test_a_tighter_tolerance_gives_more_digits(minimize):
     problem = PROBLEMS["projection"]
-    quartic = {"fun": lambda x: (x @ x) ** 2, "x0": [1, -2], "jac": lambda x: 4 * (x @ x) * x}
-    errors = [np.abs(minimize(**quartic, tol=tol).x).max() for tol in (1e-2, None, 1e-10)]
+    valley = {"fun": rosen, "x0": [-1.2, 1, 0.5], "jac": rosen_der}
+    errors = [np.abs(minimize(**valley, tol=tol).x - 1).max() for tol in (1e-2, None, 1e-12)]
     assert errors[0] > errors[1] > errors[2]
     assert_allclose(minimize(**problem.arguments(), tol=1e-12).x, problem.solution, atol=1e-10)
 
