@@ -170,10 +170,9 @@ def _look_at_lengths(oracle: Oracle, solver: Solver, state: State) -> Looked:
         state, _ = look_at_noise(oracle, state, "noise", rough)  # or it would pass for bends
     survey, frame = remeasured(oracle, state), state.frame
     ratios = survey.sizes.variables / frame.sizes.variables
-    if (
-        max(largest(ratios), largest(1 / ratios)) > CLOSE
-        or survey.derivatives is not state.derivatives
-    ):
+    # Among thousands of variables, some always measure far off by accident.
+    misfit = (np.median if frame.layout.sparse else largest)(np.maximum(ratios, 1 / ratios))
+    if misfit > CLOSE or survey.derivatives is not state.derivatives:
         return in_new_units(oracle, solver, state, survey, _NEW_UNITS), _NEW_UNITS
     state = noted(state, "lengths", curvature=survey.curvature)
     return _with_curvature(state, survey), None

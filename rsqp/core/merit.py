@@ -34,6 +34,8 @@ _NEAR_ZERO = 1e-10  # lengths; a variable at zero could otherwise change by any 
 _OF_A_STEP = 0.1  # a difference says nothing of moves much shorter than its own step
 _ROUNDINGS = 10.0  # that add up in a value, beyond those of its terms
 _CREEP = 1e-14  # lengths from a bound
+_FURTHER_CORRECTIONS = 4  # on the sparse path, where one reuses the step's factorisation
+_CONVERGING = 0.7  # of the violation; a correction that leaves more is not repeated
 
 
 @attrs.frozen(eq=False)
@@ -179,12 +181,32 @@ class Path:
 
     def _corrected(self, target: float) -> float:
         if self._correction is None:
-            self._correction = self._promising_correction(target)
+            self._correction = self._promising_correction(1.0, self._direction, target)
+            if self._correction is not None and self._state.model.sparse:
+                self._correct_further(self._correction, target)
         return math.inf if self._correction is None else self._merit(-1.0)
 
-    def _promising_correction(self, target: float) -> Vector | None:
-        self._merit(1.0)
-        state, direction, (point, violation, _) = self._state, self._direction, self._seen[1.0]
+    def _correct_further(self, correction: Vector, target: float) -> None:
+        """Correct the corrected step again, for as long as that brings it nearer to the rows."""
+        before = self._seen[1.0][1]
+        for _ in range(_FURTHER_CORRECTIONS):
+            if self._merit(-1.0) <= target or not self._seen[-1.0][1] <= _CONVERGING * before:
+                return
+            so_far = attrs.evolve(self._direction, step=self._direction.step + correction)
+            if (further := self._promising_correction(-1.0, so_far, target)) is None:
+                return
+            last, self._correction = self._seen.pop(-1.0), correction + further
+            if self._merit(-1.0) > last[2]:
+                self._seen[-1.0], self._correction = last, correction
+                return
+            correction, before = self._correction, last[1]
+
+    def _promising_correction(
+        self, key: float, direction: Direction, target: float
+    ) -> Vector | None:
+        """What to add to the step to the point at ``key``, if the sum may reach ``target``."""
+        self._merit(key)
+        state, (point, violation, _) = self._state, self._seen[key]
         if point is None or violation <= state.violation + direction.violation_change:
             return None  # the rows did as predicted
         values = point.rows * self._scaling.rows

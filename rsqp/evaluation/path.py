@@ -5,7 +5,7 @@ import scipy.sparse
 from scipy.linalg.lapack import dpotrf
 
 from rsqp.evaluation.detection import THIN
-from rsqp.evaluation.oracle import Oracle, Point
+from rsqp.evaluation.oracle import Oracle, Point, has_hessians
 from rsqp.evaluation.probes import AWAY, beside
 from rsqp.evaluation.sparsity import scattered
 from rsqp.kernels.arrays import Matrix, largest
@@ -17,6 +17,7 @@ SMALL = 100
 LARGE = 1000
 """Beyond this many variables the dense path is too slow."""
 
+_MANY = 500  # variables; with fewer, a full BFGS matrix saves more calls than it costs time
 _FEW_ROWS = 0.1  # a variable; with fewer, the rows are not what makes the dense path slow
 _PAIRS = 8  # of variables, which show whether the objective couples most pairs
 _CLEAR = 100.0  # times the rounding of a value
@@ -31,6 +32,9 @@ def prefers_sparse(oracle: Oracle, blocks: list[Matrix]) -> bool:
         return True
     if variables <= SMALL:
         return False
+    worthwhile = variables > _MANY or has_hessians(oracle.problem)
+    if not rows and oracle.problem.gradient is not None and worthwhile:
+        return True  # there is no Jacobian to tell, and a dense QP with many bounds is slow
     undeclared = set(oracle.undeclared)
     return not all(is_dense(block) for i, block in enumerate(blocks, 1) if i not in undeclared)
 

@@ -1,6 +1,7 @@
 """A fresh start from where the run stands."""
 
 import attrs
+import numpy as np
 
 from rsqp._validation import at_least
 from rsqp.evaluation.oracle import Point
@@ -42,7 +43,10 @@ def _has_outgrown(state: State) -> bool:
     frame = state.frame
     old, lengths = frame.sizes, lengths_at(state)
     new = sizes_at(frame.layout, state.point, state.derivatives, state.noise, lengths)
-    if new.objective > 1e6 * old.objective or _factor(lengths / old.variables) > 1e3:
+    ratios = lengths / old.variables
+    if frame.layout.sparse:  # among thousands of variables, some always stiffen by accident
+        ratios = np.maximum(ratios, min(np.median(ratios), 1.0))
+    if new.objective > 1e6 * old.objective or _factor(ratios) > 1e3:
         return True
     missed = state.point.excess != 0
     return not frame.user_rows and _factor(new.rows[missed] / old.rows[missed]) > 1e6

@@ -90,7 +90,7 @@ def bends_at(
     """
     few = np.count_nonzero(which) <= _GROUPS
     if oracle.layout.sparse and oracle.problem.gradient is not None and not few:
-        return _by_groups(oracle, point, derivatives)
+        return _by_groups(oracle, point, derivatives, which)
     matrix, exact = slopes_of(derivatives), bool(oracle.given.all())
     matrix = matrix if is_dense(matrix) else matrix.tocsc()
     parts: list[tuple[Any, ...]] = [(np.zeros(0, np.intp),) * 2 + (np.zeros(0),) * 4]
@@ -206,7 +206,7 @@ def _straight(linear: Vector, noise: Vector, rising: int) -> bool:
     return rising > 1 or (rising > 0 and bool(np.all(linear[changed] > _SHARP * noise[changed])))
 
 
-def _by_groups(oracle: Oracle, point: Point, derivatives: Derivatives) -> Bends:
+def _by_groups(oracle: Oracle, point: Point, derivatives: Derivatives, which: Mask) -> Bends:
     """Each variable is credited with the change of its own column, when its whole group moves."""
     x, layout, base = point.x, oracle.layout, scipy.sparse.csr_array(slopes_of(derivatives))
     above, below = layout.upper - x, x - layout.lower
@@ -226,11 +226,15 @@ def _by_groups(oracle: Oracle, point: Point, derivatives: Derivatives) -> Bends:
 
     changes = scipy.sparse.csr_array(base.shape)
     for group in range(_GROUPS):
-        members, found = groups == group, None
-        for _ in range(_RISES):
-            wild = members
+        members, found = (groups == group) & which, None
+        wild = members
+        for _ in range(_RISES if members.any() else 0):
+            longer, moved, wild = found, wild, members
             if (found := change(members)) is not None:
                 wild = ((found > _GENTLE * abs(base)).multiply(base != 0)).sum(axis=0) > 0
+                if longer is not None:  # a parabola near its minimum is not wild
+                    misfit = abs(found * _RUNG - longer).sum(axis=0) / _GENTLE
+                    wild &= moved & (misfit > longer.sum(axis=0))
             if not (wild := wild & (moves > _RUNG * shortest)).any():
                 break
             moves = np.where(wild, moves / _RUNG, moves)

@@ -55,6 +55,7 @@ from rsqp.scaling.sizes import UNEVEN, Sizes, gaps_at, held_at_bounds, is_uneven
 _TYPICAL = 4.0  # rounding is a bound and roughness a mean, each this far from what spoils a step
 _LEVEL = 1e11  # times its noise; a smaller slope leaves a forward difference under four digits
 _FEW = 100  # variables, for which one more value each is little
+_MOST = 0.7  # of the variables
 _CLEAR = 30.0  # times the noise
 _MOST_BLUR = 1e-3  # more would call for steps over which no function is a parabola
 
@@ -211,7 +212,24 @@ def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> S
         survey, doubtful = attrs.evolve(survey, roughness=roughness), True
     if estimated and not doubtful and _is_level(oracle, survey, noise):
         return (None if odd else _sized_by_bends(oracle, survey, noise)) or measured(oracle, survey)
+    if doubtful and layout.sparse and not estimated:
+        return _plain_unless_most_differ(oracle, measured(oracle, survey), noise)
     return measured(oracle, survey) if doubtful else survey
+
+
+def _plain_unless_most_differ(oracle: Oracle, found: Survey, noise: Noise) -> Survey:
+    """The survey in the user's units, if most of the measured lengths bear those out.
+
+    Among thousands of variables some always measure far off by accident, and lengths that jump
+    between neighbours on a mesh cost many iterations.
+    """
+    layout, point = oracle.layout, found.point
+    plain = guess_lengths(point.x, layout.lower, layout.upper, 0.0)
+    ratios = found.sizes.variables / plain
+    if np.mean(np.maximum(ratios, 1 / ratios) < CLOSE) < _MOST:
+        return found
+    sizes = sizes_at(layout, point, found.derivatives, noise, plain)
+    return attrs.evolve(found, sizes=sizes, curvature=None)
 
 
 def _lengths(oracle: Oracle, survey: Survey, noise: Noise, found: Bends, seen: Vector) -> Vector:

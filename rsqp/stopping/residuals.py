@@ -206,7 +206,7 @@ class _Slopes:
         if any_nonzero(worst):
             # However slight, a slope that never changes and that nothing balances may lead far.
             alone = (worst > 0) & (self._gradient != 0) & (2 * (self.sizes - errors) > self.terms)
-            residuals[alone] = 1.0
+            residuals[alone & (self._seen == 0)] = 1.0
         return read_only(residuals)
 
     def fall(self) -> float:
