@@ -150,7 +150,7 @@ class _Ladder:
                 break
             elif move < usual / 2:
                 move = usual
-            elif not bent.any() and _straight(linear, noise, rising):
+            elif not bent.any() and _straight(linear, noise, self._base, rising):
                 break
             else:
                 move, rising = move * _RUNG, rising + 1
@@ -198,11 +198,13 @@ class _Ladder:
         return x[self._j] - self._x[self._j], values_of(there) - self._base
 
 
-def _straight(linear: Vector, noise: Vector, rising: int) -> bool:
+def _straight(linear: Vector, noise: Vector, values: Vector, rising: int) -> bool:
     """Whether a longer move is unlikely to show a bend."""
     changed = linear > noise
     if not changed.any():
         return rising >= _RISES
+    if np.all((linear**2 < _CLEAR * noise * np.abs(values))[changed]):
+        return False  # a parabola as deep as the function's value would not have shown yet
     return rising > 1 or (rising > 0 and bool(np.all(linear[changed] > _SHARP * noise[changed])))
 
 
