@@ -14,7 +14,7 @@ import numpy as np
 from rsqp.core.restart import in_new_units, remeasured, with_new_differences
 from rsqp.evaluation.oracle import Oracle
 from rsqp.evaluation.probes import AWAY, unsmooth
-from rsqp.kernels.arrays import Mask, largest, read_only
+from rsqp.kernels.arrays import Mask, any_nonzero, largest, largest_ratio, read_only
 from rsqp.kernels.matrices import row_sizes
 from rsqp.measures import bend_at, gauge_at, reach_at
 from rsqp.outcome import Outcome
@@ -77,7 +77,7 @@ def _looks_rounded(state: State) -> bool:
 
 def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) -> Looked:
     """Measures whatever the verdict took on trust."""
-    if (flat := _lost_slopes(state)).any() and may_look(state, "noise"):
+    if any_nonzero(flat := _lost_slopes(state)) and may_look(state, "noise"):
         new, changed = look_at_noise(oracle, state, "noise", flat)
         if changed:
             return _with_longer_steps(oracle, solver, state, new), _NOISE
@@ -92,7 +92,7 @@ def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) 
         doubtful = state.residuals.unsure > max(
             judge.tolerances.optimality, state.residuals.clear_optimality
         )
-    if not doubtful.any() or has_looked(state, "lengths") or has_looked(state, "doubts"):
+    if not any_nonzero(doubtful) or has_looked(state, "lengths") or has_looked(state, "doubts"):
         return state, None
     if not may_look(state, "doubts"):
         return attrs.evolve(state, outcome=Outcome.stalled), None
@@ -152,10 +152,10 @@ def _belies_lengths(state: State, info: Info) -> bool:
         if state.iteration == 1 and info.stride and info.stride.length < 1 / UNEVEN:
             return True
         # A variable that had no effect at first shows only now how much it has.
-        growth = largest(row_sizes(state.derivatives.jacobian, lengths) / frame.sizes.rows)
+        growth = largest_ratio(row_sizes(state.derivatives.jacobian, lengths), frame.sizes.rows)
         if max(growth, (bend / frame.sizes.objective) ** 0.5) > LOPSIDED:
             return True
-    if not np.count_nonzero(state.multipliers.bounds):
+    if not any_nonzero(state.multipliers.bounds):
         return False
     sizes = sizes_at(frame.layout, state.point, state.derivatives, state.noise, lengths, bend)
     if not largest(lengths / sizes.variables) > UNEVEN:

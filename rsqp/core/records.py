@@ -17,11 +17,12 @@ from rsqp.scaling import Sizes
 from rsqp.state import Frame, Info, State, Trail
 from rsqp.stopping import Progress
 from rsqp.subproblems import Request
+from rsqp.subproblems.least_squares import Fit
 
 BUSY = (
     *(State, Info, Frame, Trail, Counts, Progress, Review),
     *(Point, Derivatives, Noise, Sizes, Gauge, Stencil, Together, Linearisation),
-    *(Request, Program, Solution, Multipliers),
+    *(Request, Program, Solution, Multipliers, Fit),
     *(Demand, Penalty, Line, Landing, Trial, Radii, Site),
 )
 

@@ -2,7 +2,7 @@
 # for anything that a kernel must not read, and the kernel then calls its twin.
 
 cimport numpy as cnp
-from libc.math cimport INFINITY, copysign, exp, exp2, fabs, fmin, isfinite, isnan, log2, rint, sqrt
+from libc.math cimport INFINITY, copysign, exp, exp2, fabs, fmin, isfinite, isnan, log2, pow, rint, sqrt
 
 cnp.import_array()
 

@@ -141,3 +141,48 @@ def unpressed(x, origin, lower, upper, forces, gradient, double firmly):
     for j in range(n):
         out[j] = low[j] < high[j] and not (fabs(z[j]) > firmly * fabs(g[j]) and here[j] != start[j])
     return result
+
+
+def closest_travels(x, origin, units, among):
+    n = length(x)
+    here, start, scales, counts = vector(x, n), vector(origin, n), vector(units, n), mask(among, n)
+    if not (here and start and scales and counts):
+        return twin("closest_travels")(x, origin, units, among)
+    cdef double[LONGEST] travel
+    cdef Index count = 0
+    cdef double gap = INFINITY
+    for j in range(n):
+        if counts[j]:
+            travel[count] = fabs((here[j] - start[j]) / scales[j])
+            gap = smaller(gap, travel[count])
+            for k in range(count):
+                gap = smaller(gap, fabs(travel[count] - travel[k]))
+            count += 1
+    return gap, largest_of(travel, count)
+
+
+def free_to_move(force, step_lower, step_upper, double near, double least):
+    n = length(force)
+    z, down, up = vector(force, n), vector(step_lower, n), vector(step_upper, n)
+    if not (z and down and up):
+        return twin("free_to_move")(force, step_lower, step_upper, near, least)
+    cdef Flag* free
+    cdef Flag* on_bound
+    result = new_mask(n, &free), new_mask(n, &on_bound)
+    for j in range(n):
+        on_bound[j] = down[j] > -near or up[j] < near
+        free[j] = not (on_bound[j] and fabs(z[j]) > least) and down[j] < up[j]
+    return result
+
+
+def count_binding(rows, bounds, step_lower, step_upper):
+    m, n = length(rows), length(bounds)
+    y, z, down, up = vector(rows, m), vector(bounds, n), vector(step_lower, n), vector(step_upper, n)
+    if not (y and z and down and up):
+        return twin("count_binding")(rows, bounds, step_lower, step_upper)
+    cdef Index count = 0
+    for i in range(m):
+        count += y[i] != 0
+    for j in range(n):
+        count += z[j] != 0 and (down[j] == 0 or up[j] == 0)
+    return count

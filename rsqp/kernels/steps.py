@@ -140,3 +140,26 @@ def unpressed(
     """
     pressed = (np.abs(forces) > firmly * np.abs(gradient)) & (x != origin)
     return np.asarray((lower < upper) & ~pressed)
+
+
+@kernel
+def closest_travels(x: Vector, origin: Vector, units: Vector, among: Mask) -> tuple[float, float]:
+    """The least gap among zero and the moves of these variables, and the longest move."""
+    travel = np.sort(np.abs((x - origin) / units)[among])
+    return float(np.diff(travel, prepend=0.0).min(initial=np.inf)), largest(travel)
+
+
+@kernel
+def free_to_move(
+    force: Vector, step_lower: Vector, step_upper: Vector, near: float, least: float
+) -> tuple[Mask, Mask]:
+    """The variables that no bound holds with more than the ``least`` force; and those near one."""
+    on_bound = (step_lower > -near) | (step_upper < near)
+    return ~(on_bound & (np.abs(force) > least)) & (step_lower < step_upper), on_bound
+
+
+@kernel
+def count_binding(rows: Vector, bounds: Vector, step_lower: Vector, step_upper: Vector) -> int:
+    """How many rows have a multiplier, plus how many bounds have one and are reached."""
+    reached = (step_lower == 0) | (step_upper == 0)
+    return int(np.count_nonzero(rows) + np.count_nonzero((bounds != 0) & reached))

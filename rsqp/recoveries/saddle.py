@@ -13,12 +13,14 @@ from rsqp.kernels.arrays import (
     Mask,
     Matrix,
     Vector,
+    any_nonzero,
     clip,
     generic_vector,
     largest,
     read_only,
 )
 from rsqp.kernels.matrices import diagonal
+from rsqp.kernels.steps import closest_travels, count_binding, free_to_move
 from rsqp.measures import bend_at, gauge_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
@@ -61,9 +63,8 @@ class LeaveSaddle:
         model, rows, frame = state.model, state.multipliers.rows, state.frame
         bend = bend_at(state, frame.sizes.variables) * frame.scaling.objective
         force, least = model.lagrangian_gradient(rows), _WEAK * max(largest(model.gradient), bend)
-        on_bound = (model.step_lower > -_PROBE) | (model.step_upper < _PROBE)
-        free = ~(on_bound & (np.abs(force) > least)) & (model.step_lower < model.step_upper)
-        if not (np.count_nonzero(free) and may_be_trapped(state, free)):
+        free, on_bound = free_to_move(force, model.step_lower, model.step_upper, _PROBE, least)
+        if not (any_nonzero(free) and may_be_trapped(state, free)):
             return None
         active = (np.abs(rows) > least) | (model.lower == model.upper)
         if (first := _untried(state, active, free)) is None:
@@ -119,9 +120,9 @@ class LeaveSaddle:
 
 def may_be_trapped(state: State, free: Mask) -> bool:
     """Whether the run has kept to a subspace: a variable has not moved, or two have moved alike."""
-    travel = np.sort(np.abs((state.x - state.frame.origin.x) / state.frame.scaling.variables)[free])
-    gaps = np.diff(travel, prepend=0.0)
-    return bool(gaps.min(initial=np.inf) <= _SAME * max(largest(travel), _PROBE))
+    frame = state.frame
+    gap, longest = closest_travels(state.x, frame.origin.x, frame.scaling.variables, free)
+    return gap <= _SAME * max(longest, _PROBE)
 
 
 def _lower_inside(review: Review, project: Callable[[Vector], Vector], free: Mask) -> Vector | None:
@@ -148,8 +149,7 @@ def _needs_no_probe(state: State) -> bool:
     if getattr(state.hessian.matrix, "natural", False):
         return True
     model, multipliers = state.model, state.multipliers
-    held = multipliers.bounds * ((model.step_lower == 0) | (model.step_upper == 0))
-    count = np.count_nonzero(multipliers.rows) + np.count_nonzero(held)
+    count = count_binding(multipliers.rows, multipliers.bounds, model.step_lower, model.step_upper)
     return bool(count >= len(state.x) and largest(model.gradient))  # a vertex
 
 

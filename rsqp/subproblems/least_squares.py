@@ -8,10 +8,22 @@ Gay and Welsch whenever that term would have predicted the last step better.
 
 import attrs
 import numpy as np
+from scipy.linalg.lapack import dgesdd
 
 from rsqp.backends.chain import solve_program
-from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
-from rsqp.kernels.matrices import scaled
+from rsqp.kernels.arrays import Matrix, Vector, any_nonzero, inner, largest, read_only
+from rsqp.kernels.arrays import excess as beyond
+from rsqp.kernels.constructors import evolve
+from rsqp.kernels.curvature import quadratic_form
+from rsqp.kernels.fits import (
+    changes_rows,
+    column_weights,
+    damped_within,
+    in_play,
+    part_in_units,
+    secant_term,
+)
+from rsqp.kernels.matrices import product, scaled
 from rsqp.model import Linearisation, excess_of
 from rsqp.subproblems.first import steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request
@@ -65,19 +77,19 @@ def damped_step(
     radius = reach = request.radii.first
     excess = excess_of(model)
     fit = last if last and request.optional else _learn(model, excess, last, request.last_step)
-    rows, slope = (excess != 0) | (model.lower == model.upper), excess.dot(model.jacobian)
-    free = np.where(slope < 0, model.step_upper > 0, model.step_lower < 0)
-    if not np.count_nonzero(slope * free):
+    slope = product(model.jacobian.T, excess)
+    room = model.step_lower, model.step_upper
+    rows, free = in_play(excess, model.lower, model.upper, slope, *room)
+    if not any_nonzero(slope[free]):
         return np.zeros(len(slope)), fit
-    units = fit.columns[free]
-    matrix = model.jacobian[rows][:, free] / units
+    units, matrix = fit.columns[free], part_in_units(model.jacobian, rows, free, fit.columns)
     try:
         if fit.trusted:
-            term = fit.term[free][:, free] / units / units[:, None]
+            term = part_in_units(fit.term, free, free, fit.columns) / units[:, None]
             values, vectors = np.linalg.eigh(matrix.T.dot(matrix) + term)
             values, pull = np.abs(values), (slope[free] / units).dot(vectors)
         else:
-            left, values, vectors = np.linalg.svd(matrix, full_matrices=False)
+            left, values, vectors = _thin_svd(matrix)
             values, pull, vectors = values**2, values * excess[rows].dot(left), vectors.T
     except np.linalg.LinAlgError:
         return steepest_descent(model, request.step_norm, radius), None
@@ -86,40 +98,29 @@ def damped_step(
     least = noise * largest(values) + _TINY**2
     if request.optional:  # a correction keeps the damping, and so the step's progress
         least, reach = max(least, fit.damping), _CORRECTION_REACH * radius
-    found, damping = _within(reach, values, pull, vectors / units[:, None], least)
+    found, damping = damped_within(reach, values, pull, vectors / units[:, None], least, _GRID)
     step[free] = found
-    fit = attrs.evolve(fit, damping=damping)
+    fit = evolve(fit, damping=damping)
 
-    reached = model.values + model.jacobian.dot(step)
-    crossed = ((reached < model.lower) | (reached > model.upper)) & ~rows
-    overdone = (model.lower < model.upper) & ((reached - model.values + excess) * excess < 0)
-    outside = (step < model.step_lower) | (step > model.step_upper)
-    if crossed.any() or overdone.any() or outside.any():
+    change = product(model.jacobian, step)
+    outside = any_nonzero(beyond(step, *room))
+    if outside or changes_rows(change, model.values, model.lower, model.upper):
         hessian = np.diag(max(damping, _PROGRAM_NOISE * largest(values)) * fit.columns**2)
         if fit.trusted:
             values, vectors = np.linalg.eigh(fit.term)
             hessian += (vectors * np.maximum(values, 0)).dot(vectors.T)
         return _by_program(request, model, excess, hessian), fit
-    change = (reached - model.values)[rows]
+    change = change[rows]
     # Negative curvature can carry the step beyond where the linear model falls at all.
-    return step * min(1.0, -_OVERSHOOT * slope.dot(step) / (change.dot(change) or 1.0)), fit
+    return step * min(1.0, -_OVERSHOOT * inner(slope, step) / (inner(change, change) or 1.0)), fit
 
 
-def _within(
-    radius: float, values: Vector, pull: Vector, vectors: Matrix, damping: float
-) -> tuple[Vector, float]:
-    """The step of least damping whose largest entry is about ``radius`` or less."""
-    step = -vectors.dot(pull / (values + damping))
-    if largest(step) <= radius:
-        return step, damping
-    enough = largest(np.abs(vectors).dot(np.abs(pull))) / radius
-    for _ in range(2):  # a coarse grid, then a fine one
-        grid = damping * (enough / damping) ** (np.arange(1, _GRID + 1) / _GRID)
-        steps = -vectors.dot(pull[:, None] / (values[:, None] + grid))
-        fits = np.abs(steps).max(axis=0) <= radius
-        first = int(fits.argmax()) if fits.any() else _GRID - 1
-        damping, enough = grid[first - 1] if first else damping, grid[first]
-    return steps[:, first], enough
+def _thin_svd(matrix: Matrix) -> tuple[Matrix, Vector, Matrix]:
+    """NumPy's ``svd``, whose checks would take longer than a small decomposition."""
+    left, values, right, failed = dgesdd(matrix, full_matrices=False)
+    if failed:
+        raise np.linalg.LinAlgError
+    return left, values, right
 
 
 def _by_program(request: Request, model: Linearisation, excess: Vector, hessian: Matrix) -> Vector:
@@ -162,27 +163,19 @@ def _likely_rows(model: Linearisation) -> Matrix:
 
 
 def _learn(model: Linearisation, excess: Vector, last: Fit | None, step: Vector | None) -> Fit:
-    jacobian = model.jacobian
-    columns = np.add.reduce(jacobian * jacobian) ** 0.25
-    columns = np.maximum(columns, _SHORTEST_COLUMN * largest(columns) + _TINY)
+    jacobian, size = model.jacobian, len(model.gradient)
     if last is None or step is None:
-        term, trusted = np.zeros((len(columns),) * 2), False
-    else:
-        columns = np.maximum(columns, _FADING * last.columns)
-        term, now, before = last.term, excess.dot(excess), last.excess.dot(last.excess)
-        predicted = (last.excess + last.jacobian.dot(step)) * ((excess != 0) | (last.excess != 0))
-        miss, bend = now - predicted.dot(predicted), step.dot(term).dot(step)
-        trusted = bool(abs(miss - bend) < _BETTER * abs(miss) and now > _SLOW * before)
-        wanted = excess.dot(jacobian - last.jacobian)
-        change = excess.dot(jacobian) - last.excess.dot(last.jacobian)
-        if abs(bend) > abs(seen := step.dot(wanted)):
-            term = term * abs(seen / bend)
-        if (rise := change.dot(step)) > _TINY:
-            error, along = wanted - term.dot(step), change / rise
-            half = np.outer(error - error.dot(step) / 2 * along, along)
-            if largest(half.ravel()) + largest(term.ravel()) < _LARGEST_TERM:
-                term = term + half + half.T
-    return Fit(jacobian, read_only(excess), read_only(columns), read_only(term), trusted)
+        columns = column_weights(jacobian, np.zeros(size), _SHORTEST_COLUMN, _TINY)
+        return Fit(jacobian, read_only(excess), columns, read_only(np.zeros((size, size))), False)
+    columns = column_weights(jacobian, _FADING * last.columns, _SHORTEST_COLUMN, _TINY)
+    now, before = inner(excess, excess), inner(last.excess, last.excess)
+    predicted = (last.excess + product(last.jacobian, step)) * np.logical_or(excess, last.excess)
+    miss, bend = now - inner(predicted, predicted), quadratic_form(last.term, step)
+    trusted = abs(miss - bend) < _BETTER * abs(miss) and now > _SLOW * before
+    wanted = product((jacobian - last.jacobian).T, excess)
+    change = product(jacobian.T, excess) - product(last.jacobian.T, last.excess)
+    term = secant_term(last.term, step, wanted, change, _TINY, _LARGEST_TERM)
+    return Fit(jacobian, read_only(excess), columns, term, trusted)
 
 
 def weighted(model: Linearisation, weights: Vector | float) -> Linearisation:
