@@ -5,15 +5,16 @@ state and the reason for a restart. The reason is None if the run need not chang
 same point only has to be judged again.
 """
 
-from collections.abc import Callable
 from typing import TypeAlias
 
 import attrs
 import numpy as np
 
+from rsqp.core import kinks
+from rsqp.core.ask import last_word
 from rsqp.core.restart import in_new_units, remeasured, with_new_differences
 from rsqp.evaluation.oracle import Oracle
-from rsqp.evaluation.probes import AWAY, unsmooth
+from rsqp.evaluation.probes import unsmooth
 from rsqp.kernels.arrays import Mask, any_nonzero, largest, largest_ratio, read_only
 from rsqp.kernels.matrices import row_sizes
 from rsqp.measures import bend_at, gauge_at, reach_at
@@ -29,10 +30,7 @@ from rsqp.stopping.signs import unbalanced
 from rsqp.stopping.standing import Judge
 
 Looked: TypeAlias = tuple[State, str | None]
-Verdict: TypeAlias = Callable[[State], State]
-"""Gives a state the outcome that it has if it can go no further."""
 
-_CREEPS = 3  # cut steps with little gain, which a smooth function seldom gives
 _ELSEWHERE = 0.1  # lengths; noise that was measured further away may be less here
 _DIGITS = 12  # a computed value has no more than these only once in thousands
 _NEW_UNITS, _NOISE = "new units", "noise"
@@ -40,29 +38,42 @@ _NEW_UNITS, _NOISE = "new units", "noise"
 
 def is_suspect(state: State) -> bool:
     """Whether a run with differences shows a sign of noise or of kinks."""
-    return state.frame.estimated is not None and (_looks_rounded(state) or _is_creeping(state))
+    return state.frame.estimated is not None and (_may_be_rough(state) or _looks_rounded(state))
 
 
-def on_the_way(
-    oracle: Oracle, solver: Solver, state: State, info: Info, verdict: Verdict
-) -> Looked:
+def on_the_way(oracle: Oracle, solver: Solver, state: State, info: Info) -> Looked:
     """Measures whatever the steps so far give cause to doubt."""
     if _looks_rounded(state):
         new, louder = look_at_noise(oracle, state, "digits", _objective_alone(state))
         if louder:
             return _with_longer_steps(oracle, solver, state, new), _NOISE
         state = new
+    if _may_be_rough(state) and (state := _rough_end(oracle, solver, state, info, False)).outcome:
+        return state, None
     if _is_creeping(state):
         state = attrs.evolve(state, trail=attrs.evolve(state.trail, creeping=0))
-        if (state := _look_at_kinks(oracle, state, info, verdict)).outcome is not None:
+        if (state := kinks.by_table(oracle, solver, state, info)).outcome is not None:
             return state, None
     if may_look(state, "lengths") and _belies_lengths(state, info):
         return _look_at_lengths(oracle, solver, state)
     return state, None
 
 
+def _may_be_rough(state: State) -> bool:
+    return state.frame.estimated is not None and bool(state.trail.creeping or state.trail.jump)
+
+
+def _rough_end(oracle: Oracle, solver: Solver, state: State, info: Info, stuck: bool) -> State:
+    """The state made optimal, if the last steps crossed kinks or jumps that explain the rest."""
+    if state.frame.estimated is None or not state.frame.estimated[0]:
+        return state
+    if (ended := kinks.by_jump(oracle, solver, state, info)) is not state:
+        return ended
+    return kinks.by_blend(oracle, solver, state, stuck)
+
+
 def _is_creeping(state: State) -> bool:
-    creeps = state.frame.estimated is not None and state.trail.creeping >= _CREEPS
+    creeps = state.frame.estimated is not None and state.trail.creeping >= kinks.CREEPS
     return creeps and may_look(state, "kinks")
 
 
@@ -105,19 +116,20 @@ def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) 
     return attrs.evolve(_with_curvature(state, survey), outcome=None, residuals=None), ""
 
 
-def when_stuck(
-    oracle: Oracle, solver: Solver, state: State, info: Info, verdict: Verdict
-) -> Looked:
+def when_stuck(oracle: Oracle, solver: Solver, state: State, info: Info) -> Looked:
     """Looks for what stops the run: noise, then an error in a derivative, then kinks or jumps."""
+    state = last_word(solver, info.direction, state)
     if state.outcome is not Outcome.optimal and may_look(state, "noise"):
         new, louder = look_at_noise(oracle, state, "noise", _in_play(state))
         if louder:
             return _with_longer_steps(oracle, solver, state, new), _NOISE
         state = new
     if state.outcome is Outcome.stalled and oracle.given.any() and may_look(state, "slopes"):
-        state = verdict(examined(oracle, noted(state, "slopes")))
+        state = last_word(solver, info.direction, examined(oracle, noted(state, "slopes")))
+    if state.outcome is Outcome.stalled:
+        state = _rough_end(oracle, solver, state, info, True)
     if state.outcome is Outcome.stalled and may_look(state, "kinks", 2 * MOST):
-        state = _look_at_kinks(oracle, state, info, verdict)
+        state = kinks.by_table(oracle, solver, state, info)
     return state, None
 
 
@@ -128,21 +140,6 @@ def _objective_alone(state: State) -> Mask:
 def _in_play(state: State) -> Mask:
     """The objective, and the rows that are active or missed."""
     return np.append(True, (state.multipliers.rows != 0) | (state.point.excess != 0))
-
-
-def _look_at_kinks(oracle: Oracle, state: State, info: Info, verdict: Verdict) -> State:
-    """The state made optimal, if kinks or jumps in the objective explain what is left.
-
-    They are no reason for longer differences, so they are forgotten unless they end the run.
-    """
-    state = noted(state, "kinks")
-    if info.direction is None:
-        return state
-    span = max((info.direction.step, *state.trail.steps[-_CREEPS:]), key=largest)
-    span = span * state.frame.scaling.variables
-    span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
-    rough, louder = look_at_noise(oracle, state, "kinks", _objective_alone(state), span)
-    return rough if louder and (rough := verdict(rough)).outcome is Outcome.optimal else state
 
 
 def _belies_lengths(state: State, info: Info) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 
 from rsqp.core.init import state_at, survey_of
 from rsqp.core.site import with_new_hessian
-from rsqp.core.update import REMEMBERED
+from rsqp.core.trail import REMEMBERED
 from rsqp.evaluation.detection import widen
 from rsqp.evaluation.oracle import Derivatives, Oracle
 from rsqp.kernels.arrays import largest, read_only

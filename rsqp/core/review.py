@@ -3,12 +3,11 @@
 from functools import partial
 
 from rsqp.core.answers import expected_or_none
-from rsqp.core.ask import last_word
 from rsqp.core.looks import after_a_verdict, is_suspect, on_the_way, when_stuck
 from rsqp.core.pattern import look_at_path, look_at_pattern
 from rsqp.core.restart import FIRST, ROWS_MET, USER_ROWS, restarted
 from rsqp.core.site import near, value_near
-from rsqp.core.update import REMEMBERED
+from rsqp.core.trail import REMEMBERED
 from rsqp.evaluation.oracle import Oracle, needs_differences
 from rsqp.kernels.arrays import largest
 from rsqp.kernels.constructors import evolve
@@ -53,11 +52,10 @@ def review(
     """
     judge = judge_for(solver)
     state, reason = look_at_pattern(oracle, solver, state)
-    verdict = partial(last_word, solver, info.direction)
     if stuck and reason is None:
-        state, reason = when_stuck(oracle, solver, verdict(state), info, verdict)
+        state, reason = when_stuck(oracle, solver, state, info)
     if state.outcome is None and reason is None:
-        state, reason = on_the_way(oracle, solver, state, info, verdict)
+        state, reason = on_the_way(oracle, solver, state, info)
     elif reason is None:
         state, reason = after_a_verdict(oracle, solver, judge, state)
     if reason is None and state.outcome is None:

@@ -11,6 +11,7 @@ from rsqp.measures import gauge_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.state import State
+from rsqp.stopping.findings import has_looked
 
 _BIAS = 1e-5  # of a variable's size
 
@@ -28,6 +29,8 @@ class CentralDifferences:
                 largest(step) < 1e3 * gauge_at(review.state).blur ** 0.5 for step in steps[-5:]
             )
         elif review.outcome is Outcome.optimal:
+            if has_looked(review.state, "kinks"):  # they limit the accuracy, whatever the scheme
+                return None
             held_up = _leans_on_error(review.state) or _bias(review.state) > _BIAS
         else:
             held_up = review.outcome is Outcome.stalled

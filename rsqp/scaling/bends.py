@@ -12,7 +12,16 @@ import scipy.sparse
 
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
 from rsqp.evaluation.probes import AWAY
-from rsqp.kernels.arrays import EPSILON, Indices, Mask, Vector, clip, generic_vector, read_only
+from rsqp.kernels.arrays import (
+    EPSILON,
+    Indices,
+    Mask,
+    Matrix,
+    Vector,
+    clip,
+    generic_vector,
+    read_only,
+)
 from rsqp.kernels.matrices import is_dense
 
 _RUNG = 1e3  # the largest factor between two moves
@@ -228,8 +237,8 @@ def _by_groups(oracle: Oracle, point: Point, derivatives: Derivatives, which: Ma
 
     changes = scipy.sparse.csr_array(base.shape)
     for group in range(_GROUPS):
-        members, found = (groups == group) & which, None
-        wild = members
+        wild = members = (groups == group) & which
+        found: Matrix | None = None
         for _ in range(_RISES if members.any() else 0):
             longer, moved, wild = found, wild, members
             if (found := change(members)) is not None:

@@ -1,0 +1,194 @@
+"""Ends a run whose objective has kinks or jumps, once they explain what is left to gain.
+
+They are no reason for longer differences, so what is found is forgotten unless it ends the run.
+Each look returns the state with the outcome ``optimal``, or else with the outcome that it had.
+"""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from scipy.optimize import nnls
+
+from rsqp.core.ask import last_word
+from rsqp.core.site import value_near
+from rsqp.evaluation.noise import Roughness
+from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
+from rsqp.evaluation.probes import AWAY, LOUDEST, unsmooth
+from rsqp.kernels.arrays import Matrix, Vector, largest, prepended, read_only
+from rsqp.measures import reach_at
+from rsqp.outcome import Outcome
+from rsqp.scaling.survey import noise_of
+from rsqp.solver import Solver
+from rsqp.state import Info, State
+from rsqp.stopping.findings import look_at_noise, noted
+from rsqp.stopping.residuals import HIDDEN
+from rsqp.stopping.tolerances import tolerances_of
+from rsqp.subproblems import Direction
+
+CREEPS = 3
+"""So many cut steps with little gain are seldom those of a smooth function."""
+
+_LITTLE = 1e-5  # of the objective's size, or of 1; the most that is left to gain at a kink
+_BROKEN = 0.05  # of the change of slope over a step; the trapezoid rule misses a parabola by none
+_CLEAR = 30.0  # times the noise
+_BESIDE_A_JUMP = 0.03  # of a jump; a smaller promise is not worth the steps that it takes
+_TRIAL = 4.0  # in falls that are little; what a blended slope must promise over its trial step
+
+
+def by_table(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
+    """Measures the roughness by a table of values along the longest of the last steps."""
+    state = noted(state, "kinks")
+    if info.direction is None:
+        return state
+    span = max((info.direction.step, *state.trail.steps[-CREEPS:]), key=largest)
+    span = span * state.frame.scaling.variables
+    span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
+    objective = np.arange(len(state.point.rows) + 1) == 0
+    rough, louder = look_at_noise(oracle, state, "kinks", objective, span)
+    if louder and (rough := last_word(solver, info.direction, rough)).outcome is Outcome.optimal:
+        return rough
+    return state
+
+
+def by_jump(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
+    """Takes a jump that one of the last steps crossed as the objective's noise."""
+    jump, frame = state.trail.jump, state.frame
+    if info.direction is None or not 0 < jump < HIDDEN * LOUDEST * frame.sizes.objective:
+        return state
+    if info.direction.curvature > _BESIDE_A_JUMP * jump * frame.scaling.objective:
+        return state
+    return _optimal(oracle, solver, state, info.direction, jump) or state
+
+
+def by_blend(oracle: Oracle, solver: Solver, state: State, stuck: bool) -> State:
+    """Judges x by a weighted mean of the gradients on all sides of a kink.
+
+    No gradient vanishes near a minimum on a kink, but such a mean does (Lewis and Overton, 2013).
+    Its tangent passes below the value at x by some gap, and that gap is what may be left to gain.
+    """
+    if state.model.sparse:
+        return state
+    unit, tolerances = min(state.frame.sizes.objective, 1.0), tolerances_of(solver.stopping)
+    little = min(_LITTLE * unit, np.inf if stuck else tolerances.shortfall * tolerances.objective)
+    places = [*_nearby(state), (state.point, state.derivatives)]
+    if not (little and tolerances.accepts_rows(state) and _shows_a_kink(state, places)):
+        return state
+    # A difference that straddles the kink is the gradient of neither side.
+    sound: list[Point] = []
+    while (blend := _Blend.of(state, places, little, unit)) is not None:
+        doubted = [k for k in np.flatnonzero(blend.weights) if places[k][0] not in sound]
+        if (bad := next((k for k in doubted if _straddles(oracle, *places[k])), None)) is None:
+            break
+        sound += [places[k][0] for k in doubted if k < bad]
+        del places[bad]
+    if blend is None or _leads_on(oracle, state, blend, little):
+        return state
+    derivatives = attrs.evolve(state.derivatives, gradient=read_only(blend.gradient))
+    multipliers = attrs.evolve(state.multipliers, rows=read_only(blend.multipliers))
+    blended = attrs.evolve(state, derivatives=derivatives, multipliers=multipliers)
+    ended = _optimal(oracle, solver, blended, None, HIDDEN * blend.left)
+    return state if ended is None else attrs.evolve(ended, derivatives=state.derivatives)
+
+
+@attrs.frozen(eq=False)
+class _Blend:
+    """The weighted mean of some gradients that leaves the least to gain.
+
+    Attributes:
+        weights: One for each gradient. They add up to 1.
+        gradient, multipliers: The objective's mean gradient, and scaled multipliers that fit it.
+        slopes: What the active limits leave of that gradient, as changes over the reach.
+        left: The gap, plus the fall that these slopes promise.
+    """
+
+    weights: Vector
+    gradient: Vector
+    multipliers: Vector
+    slopes: Vector
+    left: float
+
+    @classmethod
+    def of(
+        cls, state: State, places: list[tuple[Point, Derivatives]], little: float, unit: float
+    ) -> "_Blend | None":
+        """The blend of the gradients at these places, or None if it leaves more than ``little``."""
+        if len(places) < 2:
+            return None
+        model, old, terms = state.model, state.multipliers.rows, _terms(state)
+        gradients = np.array([terms @ slopes_of(derivatives) for _, derivatives in places])
+        rises = np.array([terms @ (values_of(state.point) - values_of(at)) for at, _ in places])
+        ways = np.array([state.x - at.x for at, _ in places])
+        gaps = np.abs(rises - np.sum(gradients * ways, axis=1))
+
+        equal, reach = model.lower == model.upper, reach_at(state) * (state.multipliers.bounds == 0)
+        active = equal | (old != 0)
+        normals: Matrix = (state.derivatives.jacobian[active] * reach).T
+        fits = np.linalg.lstsq(normals, -(gradients * reach).T)[0]
+        slopes = (gradients * reach).T + normals @ fits
+        # The last row asks for weights that add up to 1. Dividing by their sum makes that exact.
+        system = np.vstack([slopes / (little * unit) ** 0.5, gaps / little, np.ones(len(gaps))])
+        if not np.isfinite(system).all():
+            return None
+        try:
+            weights = nnls(system, np.eye(1, len(system), len(system) - 1)[0])[0]
+        except RuntimeError:
+            return None
+        weights = weights / weights.sum()
+        left = weights @ gaps + largest(slopes @ weights) ** 2 / unit
+        multipliers, scaling = old.copy(), state.frame.scaling
+        multipliers[active] += fits @ weights * scaling.objective / scaling.rows[active]
+        if not left <= little or np.any((multipliers * old < 0) & ~equal):
+            return None
+        gradient = weights @ gradients - terms[1:] @ state.derivatives.jacobian
+        return cls(weights, gradient, multipliers, slopes @ weights, float(left))
+
+
+def _terms(state: State) -> Vector:
+    """The weights of the objective and the rows in the Lagrangian, in the user's units."""
+    scaling = state.frame.scaling
+    return prepended(1.0, state.multipliers.rows * scaling.rows / scaling.objective)
+
+
+def _nearby(state: State) -> Iterator[tuple[Point, Derivatives]]:
+    lengths = state.frame.sizes.variables
+    return (at for at in state.trail.places if largest((at[0].x - state.x) / lengths) <= AWAY)
+
+
+def _shows_a_kink(state: State, places: list[tuple[Point, Derivatives]]) -> bool:
+    """Whether the objective is plainly no parabola between one place and the next."""
+    steps = np.diff([at.x for at, _ in places], axis=0)
+    gradients = np.array([derivatives.gradient for _, derivatives in places])
+    before, after = np.sum(gradients[:-1] * steps, axis=1), np.sum(gradients[1:] * steps, axis=1)
+    misses = np.abs(np.diff([at.objective for at, _ in places]) - (before + after) / 2)
+    return bool(np.any(misses > _BROKEN * np.abs(after - before) + _CLEAR * state.noise.objective))
+
+
+def _straddles(oracle: Oracle, point: Point, derivatives: Derivatives) -> bool:
+    return bool(unsmooth(oracle, point, derivatives, noise_of(oracle, None, point, derivatives))[0])
+
+
+def _leads_on(oracle: Oracle, state: State, blend: _Blend, little: float) -> bool:
+    """Whether a step down the blended slope, which runs along the kink, gains more than little."""
+    if largest(blend.slopes) <= little:
+        return False
+    scaling = state.frame.scaling
+    step = -_TRIAL * little * blend.slopes / (blend.slopes @ blend.slopes)
+    multipliers = attrs.evolve(state.multipliers, rows=blend.multipliers)
+    here = attrs.evolve(state, multipliers=multipliers)
+    rise = value_near(oracle, here, step * reach_at(state) / scaling.variables)
+    return rise is not None and rise < -little * scaling.objective
+
+
+def _optimal(
+    oracle: Oracle, solver: Solver, state: State, direction: Direction | None, hidden: float
+) -> State | None:
+    """The state made optimal, if it passes once a fall of ``hidden`` counts as noise."""
+    none = np.zeros(len(state.point.rows) + 1)
+    old = state.frame.findings.roughness or Roughness(none, read_only(none))
+    floors = prepended(max(old.floors[0], hidden / HIDDEN), old.floors[1:])
+    rough = Roughness(read_only(floors), old.shares)
+    noise = noise_of(oracle, rough, state.point, state.derivatives)
+    state = attrs.evolve(noted(state, "kinks", roughness=rough), noise=noise)
+    state = last_word(solver, direction, state)
+    return state if state.outcome is Outcome.optimal else None
