@@ -82,7 +82,7 @@ class Trail:
         places: The values and derivatives at the last few of those points.
         idle: How many steps in a row changed P only by its noise, or were cut though tiny.
         creeping: How many steps were cut or went up, since the last one that gained much.
-        jump: The largest jump in a differenced objective, since the last long step.
+        jump: The ends of a recent short step over which a differenced objective seemed to jump.
     """
 
     curvature: Vector
@@ -91,7 +91,7 @@ class Trail:
     places: tuple[tuple[Point, Derivatives], ...] = ()
     idle: int = 0
     creeping: int = 0
-    jump: float = 0.0
+    jump: tuple[Point, Point] | None = None
 
 
 @keeps_locks

@@ -5,6 +5,7 @@ Each look returns the state with the outcome ``optimal``, or else with the outco
 """
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -30,10 +31,14 @@ CREEPS = 3
 """So many cut steps with little gain are seldom those of a smooth function."""
 
 _LITTLE = 1e-5  # of the objective's size, or of 1; the most that is left to gain at a kink
-_BROKEN = 0.05  # of the change of slope over a step; the trapezoid rule misses a parabola by none
-_CLEAR = 30.0  # times the noise
+_SHARP = 0.3  # of a parabola's height above a corner; the rest of the objective may bend this much
+_CLEAR = 10.0  # times the error of the differences
+_HALVINGS = 3  # of a step; a smooth change seldom lies within an eighth of it
+_ASTRAY = 0.3  # of a change; what the objective's slopes may add to a jump
 _BESIDE_A_JUMP = 0.03  # of a jump; a smaller promise is not worth the steps that it takes
 _TRIAL = 4.0  # in falls that are little; what a blended slope must promise over its trial step
+
+_Place: TypeAlias = tuple[Point, Derivatives]
 
 
 def by_table(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
@@ -53,12 +58,19 @@ def by_table(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
 
 def by_jump(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
     """Takes a jump that one of the last steps crossed as the objective's noise."""
-    jump, frame = state.trail.jump, state.frame
-    if info.direction is None or not 0 < jump < HIDDEN * LOUDEST * frame.sizes.objective:
+    if info.direction is None or (ends := state.trail.jump) is None:
         return state
+    jump, frame = abs(ends[1].objective - ends[0].objective), state.frame
     if info.direction.curvature > _BESIDE_A_JUMP * jump * frame.scaling.objective:
         return state
-    return _optimal(oracle, solver, state, info.direction, jump) or state
+    if jump > HIDDEN * LOUDEST * frame.sizes.objective:
+        return state
+    if (ended := _optimal(oracle, solver, state, info.direction, jump)) is None:
+        return state
+    # Differences that rounding has made zero call for longer steps, not for a verdict.
+    if _crosses_a_jump(oracle, *ends) and not _straddles(oracle, state.point, state.derivatives):
+        return ended
+    return attrs.evolve(state, trail=attrs.evolve(state.trail, jump=None))
 
 
 def by_blend(oracle: Oracle, solver: Solver, state: State, stuck: bool) -> State:
@@ -72,7 +84,9 @@ def by_blend(oracle: Oracle, solver: Solver, state: State, stuck: bool) -> State
     unit, tolerances = min(state.frame.sizes.objective, 1.0), tolerances_of(solver.stopping)
     little = min(_LITTLE * unit, np.inf if stuck else tolerances.shortfall * tolerances.objective)
     places = [*_nearby(state), (state.point, state.derivatives)]
-    if not (little and tolerances.accepts_rows(state) and _shows_a_kink(state, places)):
+    if not (little and tolerances.accepts_rows(state) and _Blend.of(state, places, little, unit)):
+        return state
+    if not _crosses_a_kink(oracle, state, places):
         return state
     # A difference that straddles the kink is the gradient of neither side.
     sound: list[Point] = []
@@ -109,9 +123,7 @@ class _Blend:
     left: float
 
     @classmethod
-    def of(
-        cls, state: State, places: list[tuple[Point, Derivatives]], little: float, unit: float
-    ) -> "_Blend | None":
+    def of(cls, state: State, places: list[_Place], little: float, unit: float) -> "_Blend | None":
         """The blend of the gradients at these places, or None if it leaves more than ``little``."""
         if len(places) < 2:
             return None
@@ -150,18 +162,47 @@ def _terms(state: State) -> Vector:
     return prepended(1.0, state.multipliers.rows * scaling.rows / scaling.objective)
 
 
-def _nearby(state: State) -> Iterator[tuple[Point, Derivatives]]:
+def _nearby(state: State) -> Iterator[_Place]:
     lengths = state.frame.sizes.variables
     return (at for at in state.trail.places if largest((at[0].x - state.x) / lengths) <= AWAY)
 
 
-def _shows_a_kink(state: State, places: list[tuple[Point, Derivatives]]) -> bool:
-    """Whether the objective is plainly no parabola between one place and the next."""
+def _crosses_a_kink(oracle: Oracle, state: State, places: list[_Place]) -> bool:
+    """Whether the objective follows two straight lines over the step that bent it most sharply.
+
+    One value tells, at the place where the lines meet. A parabola would pass well above it.
+    """
     steps = np.diff([at.x for at, _ in places], axis=0)
     gradients = np.array([derivatives.gradient for _, derivatives in places])
     before, after = np.sum(gradients[:-1] * steps, axis=1), np.sum(gradients[1:] * steps, axis=1)
-    misses = np.abs(np.diff([at.objective for at, _ in places]) - (before + after) / 2)
-    return bool(np.any(misses > _BROKEN * np.abs(after - before) + _CLEAR * state.noise.objective))
+    rises, bends = np.diff([at.objective for at, _ in places]), after - before
+    shares, differences = (after - rises) / bends, oracle.steps(state.x)
+    errors = np.abs(steps) @ (
+        differences * state.trail.curvature + state.noise.objective / differences
+    )
+    plain = bends * shares * (1 - shares) > _CLEAR * errors
+    if not np.any(plain := plain & (bends > 0)):
+        return False
+    squares = np.sum((steps / state.frame.sizes.variables) ** 2, axis=1)
+    k = np.argmax(np.where(plain, bends / squares, 0.0))
+    start, share = places[k][0], shares[k]
+    if (corner := oracle.point(start.x + share * steps[k])) is None:
+        return False
+    above = corner.objective - start.objective - share * before[k]
+    return bool(abs(above) < _SHARP * bends[k] * share * (1 - share) / 2)
+
+
+def _crosses_a_jump(oracle: Oracle, start: Point, end: Point) -> bool:
+    """Whether nearly all of the objective's change between two points lies in a small part."""
+    whole = end.objective - start.objective
+    for _ in range(_HALVINGS):
+        if (middle := oracle.point((start.x + end.x) / 2)) is None:
+            return False
+        early = (middle.objective - start.objective) / (end.objective - start.objective) > 0.5
+        start, end = (start, middle) if early else (middle, end)
+        if abs((end.objective - start.objective) / whole - 1) > _ASTRAY:
+            return False
+    return True
 
 
 def _straddles(oracle: Oracle, point: Point, derivatives: Derivatives) -> bool:

@@ -1,7 +1,7 @@
 """What a run remembers of its last steps, and what they show of the functions."""
 
 from rsqp.core.merit import Landing
-from rsqp.evaluation.oracle import Oracle
+from rsqp.evaluation.oracle import Oracle, Point
 from rsqp.kernels.arrays import Vector, absolute_inner, inner, largest, largest_ratio, read_only
 from rsqp.kernels.differences import above_errors
 from rsqp.kernels.steps import scaled_step, updated_curvature
@@ -49,19 +49,24 @@ def extended(
         (*trail.places[1 - kept :], (start, state.derivatives)),
         trail.idle + 1 if idle else 0,
         trail.creeping + (length < _FULL or gain < 0) if abs(gain) < little else 0,
-        0.0 if frame.estimated is None else _jump(state, landing),
+        None if frame.estimated is None else _jump(oracle, state, landing),
     )
 
 
-def _jump(state: State, landing: Landing) -> float:
+def _jump(oracle: Oracle, state: State, landing: Landing) -> tuple[Point, Point] | None:
     """The trail's jump after a step. It is a change that the slopes at neither end come near."""
-    step = landing.point.x - state.point.x
+    step, old = landing.point.x - state.point.x, state.trail.jump
     if largest_ratio(step, state.frame.sizes.variables) > _SHORT:
-        return 0.0
+        return None
     change = abs(landing.point.objective - state.point.objective)
-    slopes = (absolute_inner(step, at.derivatives.gradient) for at in (state, landing))
-    explained = _SUDDEN * max(slopes) + _CLEAR * state.noise.objective
-    return max(state.trail.jump, change * (change > explained))
+    first, last = state.derivatives.gradient, landing.derivatives.gradient
+    explained = _SUDDEN * max(absolute_inner(step, first), absolute_inner(step, last))
+    known = abs(old[1].objective - old[0].objective) if old else 0.0
+    if change <= max(explained + _CLEAR * state.noise.objective, known):
+        return old
+    # Within a few steps of a difference, it may be noise that the differences have to allow for.
+    clear = largest_ratio(step, oracle.steps(state.x)) > _CLEAR
+    return (state.point, landing.point) if clear else old
 
 
 def _curvature(
