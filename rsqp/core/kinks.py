@@ -1,28 +1,26 @@
 """Ends a run whose objective has kinks or jumps, once they explain what is left to gain.
 
 They are no reason for longer differences, so what is found is forgotten unless it ends the run.
-Each look returns the state with the outcome ``optimal``, or else with the outcome that it had.
 """
 
 from collections.abc import Iterator
-from typing import TypeAlias
 
 import attrs
 import numpy as np
-from scipy.optimize import nnls
 
 from rsqp.core.ask import last_word
+from rsqp.core.blend import Blend, Place
 from rsqp.core.site import value_near
 from rsqp.evaluation.noise import Roughness
-from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
+from rsqp.evaluation.oracle import Derivatives, Oracle, Point
 from rsqp.evaluation.probes import AWAY, LOUDEST, unsmooth
-from rsqp.kernels.arrays import Matrix, Vector, largest, prepended, read_only
+from rsqp.kernels.arrays import Vector, generic_vector, largest, prepended, read_only
 from rsqp.measures import reach_at
 from rsqp.outcome import Outcome
 from rsqp.scaling.survey import noise_of
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.stopping.findings import look_at_noise, noted
+from rsqp.stopping.findings import has_looked, look_at_noise, noted
 from rsqp.stopping.residuals import HIDDEN
 from rsqp.stopping.tolerances import tolerances_of
 from rsqp.subproblems import Direction
@@ -36,9 +34,9 @@ _CLEAR = 10.0  # times the error of the differences
 _HALVINGS = 3  # of a step; a smooth change seldom lies within an eighth of it
 _ASTRAY = 0.3  # of a change; what the objective's slopes may add to a jump
 _BESIDE_A_JUMP = 0.03  # of a jump; a smaller promise is not worth the steps that it takes
+_WIDE = 20.0  # steps of a difference, so that a kink within one of them is near the middle
+_AUDIBLE = 1e3  # times the noise, since a function may round far more than its value shows
 _TRIAL = 4.0  # in falls that are little; what a blended slope must promise over its trial step
-
-_Place: TypeAlias = tuple[Point, Derivatives]
 
 
 def by_table(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
@@ -51,12 +49,22 @@ def by_table(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
     span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
     objective = np.arange(len(state.point.rows) + 1) == 0
     rough, louder = look_at_noise(oracle, state, "kinks", objective, span)
-    if louder and (rough := last_word(solver, info.direction, rough)).outcome is Outcome.optimal:
-        return rough
-    return state
+    if not louder or (rough := last_word(solver, info.direction, rough)).outcome != "optimal":
+        return state
+    # One large kink looks as rough as the table is long.
+    return state if _is_differenced(state) and _is_on_a_crease(oracle, state) else rough
 
 
-def by_jump(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
+def by_trail(oracle: Oracle, solver: Solver, state: State, info: Info, stuck: bool) -> State:
+    """Looks for a jump, and then for a kink, that the last steps have crossed."""
+    if not _is_differenced(state):
+        return state
+    if (state := _by_jump(oracle, solver, state, info)).outcome is Outcome.optimal:
+        return state
+    return _by_blend(oracle, solver, state, stuck)
+
+
+def _by_jump(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
     """Takes a jump that one of the last steps crossed as the objective's noise."""
     if info.direction is None or (ends := state.trail.jump) is None:
         return state
@@ -73,7 +81,7 @@ def by_jump(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
     return attrs.evolve(state, trail=attrs.evolve(state.trail, jump=None))
 
 
-def by_blend(oracle: Oracle, solver: Solver, state: State, stuck: bool) -> State:
+def _by_blend(oracle: Oracle, solver: Solver, state: State, stuck: bool) -> State:
     """Judges x by a weighted mean of the gradients on all sides of a kink.
 
     No gradient vanishes near a minimum on a kink, but such a mean does (Lewis and Overton, 2013).
@@ -84,13 +92,13 @@ def by_blend(oracle: Oracle, solver: Solver, state: State, stuck: bool) -> State
     unit, tolerances = min(state.frame.sizes.objective, 1.0), tolerances_of(solver.stopping)
     little = min(_LITTLE * unit, np.inf if stuck else tolerances.shortfall * tolerances.objective)
     places = [*_nearby(state), (state.point, state.derivatives)]
-    if not (little and tolerances.accepts_rows(state) and _Blend.of(state, places, little, unit)):
+    if not (little and tolerances.accepts_rows(state) and Blend.of(state, places, little, unit)):
         return state
     if not _crosses_a_kink(oracle, state, places):
         return state
     # A difference that straddles the kink is the gradient of neither side.
     sound: list[Point] = []
-    while (blend := _Blend.of(state, places, little, unit)) is not None:
+    while (blend := Blend.of(state, places, little, unit)) is not None:
         doubted = [k for k in np.flatnonzero(blend.weights) if places[k][0] not in sound]
         if (bad := next((k for k in doubted if _straddles(oracle, *places[k])), None)) is None:
             break
@@ -105,69 +113,52 @@ def by_blend(oracle: Oracle, solver: Solver, state: State, stuck: bool) -> State
     return state if ended is None else attrs.evolve(ended, derivatives=state.derivatives)
 
 
-@attrs.frozen(eq=False)
-class _Blend:
-    """The weighted mean of some gradients that leaves the least to gain.
+def off_creases(oracle: Oracle, solver: Solver, state: State) -> State:
+    """An optimal state, unless differences across a kink gave a verdict that no blend bears out.
 
-    Attributes:
-        weights: One for each gradient. They add up to 1.
-        gradient, multipliers: The objective's mean gradient, and scaled multipliers that fit it.
-        slopes: What the active limits leave of that gradient, as changes over the reach.
-        left: The gap, plus the fall that these slopes promise.
+    The bend of a kink would excuse any slope along it.
     """
-
-    weights: Vector
-    gradient: Vector
-    multipliers: Vector
-    slopes: Vector
-    left: float
-
-    @classmethod
-    def of(cls, state: State, places: list[_Place], little: float, unit: float) -> "_Blend | None":
-        """The blend of the gradients at these places, or None if it leaves more than ``little``."""
-        if len(places) < 2:
-            return None
-        model, old, terms = state.model, state.multipliers.rows, _terms(state)
-        gradients = np.array([terms @ slopes_of(derivatives) for _, derivatives in places])
-        rises = np.array([terms @ (values_of(state.point) - values_of(at)) for at, _ in places])
-        ways = np.array([state.x - at.x for at, _ in places])
-        gaps = np.abs(rises - np.sum(gradients * ways, axis=1))
-
-        equal, reach = model.lower == model.upper, reach_at(state) * (state.multipliers.bounds == 0)
-        active = equal | (old != 0)
-        normals: Matrix = (state.derivatives.jacobian[active] * reach).T
-        fits = np.linalg.lstsq(normals, -(gradients * reach).T)[0]
-        slopes = (gradients * reach).T + normals @ fits
-        # The last row asks for weights that add up to 1. Dividing by their sum makes that exact.
-        system = np.vstack([slopes / (little * unit) ** 0.5, gaps / little, np.ones(len(gaps))])
-        if not np.isfinite(system).all():
-            return None
-        try:
-            weights = nnls(system, np.eye(1, len(system), len(system) - 1)[0])[0]
-        except RuntimeError:
-            return None
-        weights = weights / weights.sum()
-        left = weights @ gaps + largest(slopes @ weights) ** 2 / unit
-        multipliers, scaling = old.copy(), state.frame.scaling
-        multipliers[active] += fits @ weights * scaling.objective / scaling.rows[active]
-        if not left <= little or np.any((multipliers * old < 0) & ~equal):
-            return None
-        gradient = weights @ gradients - terms[1:] @ state.derivatives.jacobian
-        return cls(weights, gradient, multipliers, slopes @ weights, float(left))
+    if not _rests_on_a_crease(oracle, state):
+        return state
+    return _by_blend(oracle, solver, attrs.evolve(state, outcome=Outcome.stalled), stuck=True)
 
 
-def _terms(state: State) -> Vector:
-    """The weights of the objective and the rows in the Lagrangian, in the user's units."""
-    scaling = state.frame.scaling
-    return prepended(1.0, state.multipliers.rows * scaling.rows / scaling.objective)
+def _rests_on_a_crease(oracle: Oracle, state: State) -> bool:
+    frame, residuals = state.frame, state.residuals
+    if residuals is None or all(look != "kinks" for look, _ in frame.findings.looks):
+        return False
+    if not _is_differenced(state) or (has_looked(state, "kinks") and frame.findings.roughness):
+        return False
+    sloping = residuals.tilt > _LITTLE * min(frame.sizes.objective, 1.0)
+    return sloping and _is_on_a_crease(oracle, state)
 
 
-def _nearby(state: State) -> Iterator[_Place]:
+def _is_differenced(state: State) -> bool:
+    return state.frame.estimated is not None and bool(state.frame.estimated[0])
+
+
+def _is_on_a_crease(oracle: Oracle, state: State) -> bool:
+    """Over a quarter of a move, a kink bends a quarter as much, and a parabola a sixteenth."""
+    room = np.minimum(state.x - oracle.layout.lower, oracle.layout.upper - state.x)
+    move = _WIDE * oracle.steps(state.x) * generic_vector(len(room))
+    move *= np.abs(move) < room
+    if not (wide := _bend(oracle, state, move)) > _AUDIBLE * state.noise.objective:
+        return False
+    return wide / 8 < _bend(oracle, state, move / 4) < wide / 2
+
+
+def _bend(oracle: Oracle, state: State, move: Vector) -> float:
+    """The objective's second difference, or NaN if a value is not finite."""
+    ends = oracle.point(state.x + move), oracle.point(state.x - move)
+    return sum(np.nan if end is None else end.objective - state.objective for end in ends)
+
+
+def _nearby(state: State) -> Iterator[Place]:
     lengths = state.frame.sizes.variables
     return (at for at in state.trail.places if largest((at[0].x - state.x) / lengths) <= AWAY)
 
 
-def _crosses_a_kink(oracle: Oracle, state: State, places: list[_Place]) -> bool:
+def _crosses_a_kink(oracle: Oracle, state: State, places: list[Place]) -> bool:
     """Whether the objective follows two straight lines over the step that bent it most sharply.
 
     One value tells, at the place where the lines meet. A parabola would pass well above it.
@@ -209,7 +200,7 @@ def _straddles(oracle: Oracle, point: Point, derivatives: Derivatives) -> bool:
     return bool(unsmooth(oracle, point, derivatives, noise_of(oracle, None, point, derivatives))[0])
 
 
-def _leads_on(oracle: Oracle, state: State, blend: _Blend, little: float) -> bool:
+def _leads_on(oracle: Oracle, state: State, blend: Blend, little: float) -> bool:
     """Whether a step down the blended slope, which runs along the kink, gains more than little."""
     if largest(blend.slopes) <= little:
         return False

@@ -48,7 +48,10 @@ def on_the_way(oracle: Oracle, solver: Solver, state: State, info: Info) -> Look
         if louder:
             return _with_longer_steps(oracle, solver, state, new), _NOISE
         state = new
-    if _may_be_rough(state) and (state := _rough_end(oracle, solver, state, info, False)).outcome:
+    if (
+        _may_be_rough(state)
+        and (state := kinks.by_trail(oracle, solver, state, info, False)).outcome
+    ):
         return state, None
     if _is_creeping(state):
         state = attrs.evolve(state, trail=attrs.evolve(state.trail, creeping=0))
@@ -61,15 +64,6 @@ def on_the_way(oracle: Oracle, solver: Solver, state: State, info: Info) -> Look
 
 def _may_be_rough(state: State) -> bool:
     return state.frame.estimated is not None and bool(state.trail.creeping or state.trail.jump)
-
-
-def _rough_end(oracle: Oracle, solver: Solver, state: State, info: Info, stuck: bool) -> State:
-    """The state made optimal, if the last steps crossed kinks or jumps that explain the rest."""
-    if state.frame.estimated is None or not state.frame.estimated[0]:
-        return state
-    if (ended := kinks.by_jump(oracle, solver, state, info)) is not state:
-        return ended
-    return kinks.by_blend(oracle, solver, state, stuck)
 
 
 def _is_creeping(state: State) -> bool:
@@ -96,6 +90,8 @@ def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) 
     if state.outcome is Outcome.stalled:
         guessed = state.frame.findings.curvature is None and may_look(state, "lengths")
         return _look_at_lengths(oracle, solver, state) if guessed else (state, None)
+    if state.outcome is Outcome.optimal:
+        state = kinks.off_creases(oracle, solver, state)
     doubtful = np.zeros(1, dtype=bool)
     if state.outcome is Outcome.infeasible:
         doubtful = unbalanced(state)
@@ -127,7 +123,7 @@ def when_stuck(oracle: Oracle, solver: Solver, state: State, info: Info) -> Look
     if state.outcome is Outcome.stalled and oracle.given.any() and may_look(state, "slopes"):
         state = last_word(solver, info.direction, examined(oracle, noted(state, "slopes")))
     if state.outcome is Outcome.stalled:
-        state = _rough_end(oracle, solver, state, info, True)
+        state = kinks.by_trail(oracle, solver, state, info, True)
     if state.outcome is Outcome.stalled and may_look(state, "kinks", 2 * MOST):
         state = kinks.by_table(oracle, solver, state, info)
     return state, None

@@ -38,9 +38,9 @@ def accuracy_of(state: State, found: Residuals, wanted: Tolerances, optimal: boo
     short = found.optimality > wanted.optimality and not wanted.is_not_worth_more(found)
     if optimal and (short or found.feasibility > wanted.feasibility):
         cause = "inexact derivatives" if state.frame.findings.slope_error else "noise"
-        if (
-            short and found.clear_optimality > wanted.optimality
-        ) or found.clear_feasibility > wanted.feasibility:
+        smooth = state.frame.findings.roughness is None
+        unexplained = short and smooth and found.clear_optimality > wanted.optimality
+        if unexplained or found.clear_feasibility > wanted.feasibility:
             cause = "slow convergence"
     fall = max(found.fall, state.noise.objective)
     return Accuracy(found.optimality, found.feasibility, fall, cause)

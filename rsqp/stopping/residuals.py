@@ -117,6 +117,8 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
     slopes = _Slopes(state, multipliers, size, promise, stuck)
     hidden, blurred = _hidden_by_noise(state, multipliers, size)
     errors = _slope_errors(state, multipliers, slopes, blurred)
+    if any(why == "stalled" for why, _, _ in state.frame.restarts):
+        blurred = 0.0  # the restart forgot the H that saw a way on, so slopes must speak alone
     rough = state.frame.findings.roughness is not None
     if not stuck and state.trail.idle < (_IDLE if rough else state.frame.estimated is None):
         hidden = blurred = 0.0  # derivatives see further than a search, so let them lead a while

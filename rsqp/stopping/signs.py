@@ -22,6 +22,8 @@ _GROWING = 1.5  # from one step to the next
 _SETTLED = 1.2  # the growth of multipliers that have a limit, in one step
 _LEVEL = 10  # iterations over which the violation must stay level
 _OFTEN = 5  # iterations between looks at how far x has run
+_SLIDE = 6  # steps; the best of their first half is what the run has since gained on
+_BELIED = 30.0  # times the fall that is thought to be left
 _NO_STEP = 1e-10  # lengths
 
 
@@ -46,6 +48,20 @@ def is_still_gaining(progress: Progress) -> bool:
     """Whether the run is free to try again. Rounding is a bound, and it is often not reached."""
     state = progress.state
     return not (progress.stuck or state.trail.idle or state.frame.findings.roughness)
+
+
+def is_sliding(progress: Progress) -> bool:
+    """Whether the last steps gained far more than is thought to be left.
+
+    Along a curved valley the model promises little at times, though the run is still on its way.
+    """
+    state = progress.state
+    scale, penalty = state.frame.scaling.objective, state.penalty.value
+    merits = [f + penalty * phi for f, phi in state.trail.merits[-_SLIDE:]]
+    if not merits:
+        return False
+    gain = min(merits[: len(merits) // 2 + 1]) - state.objective * scale - penalty * state.violation
+    return gain > _BELIED * (progress.residuals.fall + state.noise.objective) * scale
 
 
 def can_be_polished(progress: Progress) -> bool:

@@ -13,6 +13,7 @@ from rsqp.stopping.signs import (
     has_run_away,
     has_settled,
     is_feasible_but_for_rounding,
+    is_sliding,
     is_still_gaining,
     is_under_way,
     violation_is_least,
@@ -58,7 +59,8 @@ class Tolerances:
             and is_feasible_but_for_rounding(state)
         ):
             return Outcome.unbounded
-        allowance = self.shortfall if stuck or state.iteration >= _SLOW else 1.0
+        slow = state.iteration >= _SLOW
+        allowance = self.shortfall if stuck or slow else 1.0
         optimality, feasibility = allowance * self.optimality, allowance * self.feasibility
         if not stuck and is_under_way(progress, optimality, feasibility):
             return None
@@ -77,9 +79,11 @@ class Tolerances:
                 return None
         if residuals.slope > _READ * self.optimality and can_be_polished(progress):
             return None
-        if residuals.clear_optimality <= optimality or self.is_not_worth_more(residuals):
+        if residuals.optimality <= self.optimality or self.is_not_worth_more(residuals):
             return Outcome.optimal
-        return None
+        if residuals.clear_optimality > optimality:
+            return None
+        return None if slow and not stuck and is_sliding(progress) else Outcome.optimal
 
     def is_not_worth_more(self, residuals: Residuals) -> bool:
         """Whether only digits of the objective that interest no one are left to gain."""

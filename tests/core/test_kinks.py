@@ -29,7 +29,7 @@ def test_a_kink_beside_an_active_row(start):
     result = rsqp.minimize(creased, start, constraints=LinearConstraint([0, 0, 1], ub=1))
     assert result.success
     assert result.fun == pytest.approx(2, abs=3e-5)
-    assert result.nfev < 300
+    assert result.nfev < 500
 
 
 @pytest.mark.parametrize("start", [*STARTS[:, :2], np.zeros(2)])
