@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from rsqp.hessians.pattern import Plan, Product, find_plan, guess_plan, read
 from rsqp.hessians.protocol import Site
 from rsqp.kernels.arrays import Matrix, Vector, generic_vector, largest, read_only
-from rsqp.kernels.matrices import all_finite, with_entries
+from rsqp.kernels.matrices import absolute, all_finite
 from rsqp.model import Linearisation
 
 _STEP = 2.0**-25  # of a difference of gradients, in scaled units
@@ -78,7 +78,7 @@ class Reader:
         wanted, last = product(probe), self.last
 
         def misses(matrix: Matrix) -> tuple[Vector, Vector]:
-            sizes = with_entries(matrix, np.abs(matrix.data)) @ np.abs(probe)
+            sizes = absolute(matrix) @ np.abs(probe)
             return np.abs(matrix @ probe - wanted) * (steps != 0), sizes
 
         if last is None:

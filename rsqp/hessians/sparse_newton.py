@@ -25,6 +25,9 @@ _UNDAMPED = 1e-4  # with less damping than this, H still shows whether a point i
 _HEADROOM = 10  # below the highest curvature, for the shift, the damping and the stiffness together
 _FIT_SOFTNESS = 1e-9  # lets multipliers be fitted to rows that are dependent
 
+_BY_THE_FLOOR = 0.1  # of the objective's fall; a floor that takes so much has shortened the step
+_FLATTER = 1e-3  # the floor's fall after such a step, which is made at most twice
+
 _FULL = 0.9  # of its direction; a step this long needs no further damping
 _MOST_DAMPING = 100  # in curvatures along the step: the most that one short step adds
 _SLOWEST_FADING = 0.25  # the damping and the caution fall by this factor at each full step,
@@ -44,6 +47,7 @@ class Newton:
         caution: The multiplier that inactive inequalities are given at first. Without their
             curvature the first steps would be those of a linear program.
         probation: For how many more full steps the damping fades slowly.
+        flatness: The share of the usual floor of the curvature that is in use.
     """
 
     hessian: Structured
@@ -51,6 +55,7 @@ class Newton:
     damping: float
     caution: float
     probation: int
+    flatness: float
 
 
 def newton(
@@ -75,8 +80,9 @@ def newton(
         matrix, top = diagonal(np.ones(size), True), 1.0
     if top > (limit := highest / (size * _HEADROOM * STIFFNESS)):
         matrix, top = with_entries(matrix, matrix.data * (limit / top)), limit
+    flatness = _flatness(site, last)
     floor = (
-        _FLOOR_OF_SLOPE * slope + _FLOOR_OF_TOP * top
+        flatness * _FLOOR_OF_SLOPE * slope + _FLOOR_OF_TOP * top
         if slope
         else _FLOOR_WITHOUT_SLOPE * top or 1.0
     )
@@ -88,7 +94,7 @@ def newton(
     convex = convexify_sparse(matrix, site, last.convex if last else None)
     natural = not (convex.shift or caution) and damping <= _UNDAMPED * top
     hessian = Structured(read_only(convex.matrix), floor, convex.stiffness, natural=natural)
-    return Newton(hessian, convex, damping, caution, _probation(site, last))
+    return Newton(hessian, convex, damping, caution, _probation(site, last), flatness)
 
 
 def _first(hessian_at: Callable[[Vector], Matrix], site: Site) -> tuple[Matrix, float]:
@@ -148,6 +154,17 @@ def _damping(site: Site, last: Newton) -> float:
     wanted = last.damping + bend * min(1 / site.length - 1, _MOST_DAMPING)
     # More would not shorten the part of a step that the rows demand, and only stop the rest.
     return float(min(wanted, largest(gradient) / largest(step)))
+
+
+def _flatness(site: Site, last: Newton | None) -> float:
+    """The floor is lowered if the last step ended where the floor alone balanced the slope."""
+    if last is None:
+        return 1.0
+    held = last.hessian.floor * (site.step @ site.step)
+    fall = abs((site.model.gradient - site.change) @ site.step)
+    if site.length < 1 or site.relaxed or held < _BY_THE_FLOOR * fall:
+        return last.flatness
+    return max(last.flatness * _FLATTER, _FLATTER**2)
 
 
 def _probation(site: Site, last: Newton | None) -> int:

@@ -1,6 +1,5 @@
 """Matrix operations that read the same on the dense and on the sparse path."""
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -46,9 +45,15 @@ def row_of_entries(matrix: Matrix) -> Indices:
 
 def with_entries(matrix: Matrix, data: Vector) -> Matrix:
     """A CSR matrix with the same pattern and other entries."""
-    twin = copy.copy(matrix)  # the constructor's checks would take ten times as long
-    twin.data = data
+    twin = object.__new__(type(matrix))  # the constructor's checks would take fifty times as long
+    vars(twin).update(vars(matrix), data=data)
     return twin
+
+
+def absolute(matrix: Matrix) -> Matrix:
+    """``abs(matrix)``."""
+    is_csr = type(matrix) is scipy.sparse.csr_array
+    return with_entries(matrix, np.abs(matrix.data)) if is_csr else abs(matrix)
 
 
 def same_pattern(a: Matrix, b: Matrix) -> bool:
@@ -127,9 +132,14 @@ def stacked(blocks: Sequence[Matrix], columns: int, sparse: bool) -> Matrix:
 
 @kernel
 def topped(row: Vector, matrix: Matrix) -> Matrix:
-    """The matrix with one more row above it."""
-    sparse = not is_dense(matrix)
-    return stacked([to_path(row[None], sparse), matrix], len(row), sparse)
+    """The matrix with one more row above it. A CSR matrix stores all of that row."""
+    if is_dense(matrix):
+        return np.concatenate([row[None], matrix])
+    kind, size = matrix.indices.dtype, len(row)
+    data = np.concatenate([row, matrix.data])
+    indices = np.concatenate([np.arange(size, dtype=kind), matrix.indices])
+    starts = np.concatenate([np.zeros(1, kind), matrix.indptr + size])
+    return scipy.sparse.csr_array((data, indices, starts), shape=(matrix.shape[0] + 1, size))
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Mask, Matrix, Vector, absolute_inner, largest, read_only
-from rsqp.kernels.matrices import is_dense, row_sizes, scaled
+from rsqp.kernels.matrices import absolute, is_dense, row_sizes, scaled
 
 
 @kernel
@@ -13,7 +13,7 @@ def rounding_at(
 ) -> tuple[float, Vector]:
     """The rounding of a value and its linear terms: the objective's, and read-only, the rows'."""
     of_objective = precision * (abs(objective) + absolute_inner(gradient, x))
-    return of_objective, read_only(precision * (np.abs(rows) + abs(jacobian).dot(np.abs(x))))
+    return of_objective, read_only(precision * (np.abs(rows) + absolute(jacobian).dot(np.abs(x))))
 
 
 @kernel
@@ -35,7 +35,7 @@ def pressed_to_bounds(
     """The variables that the gradient presses against a bound, and that no missed row needs."""
     held: Mask = (x == np.where(gradient > 0, lower, upper)) & (gradient != 0)
     if np.count_nonzero(held) and np.count_nonzero(excess):
-        held &= ((excess != 0) @ abs(jacobian) == 0) | (lower == upper)
+        held &= ((excess != 0) @ absolute(jacobian) == 0) | (lower == upper)
     return held
 
 

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+import scipy.sparse
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Mask, Matrix, Vector, largest, read_only
+from rsqp.kernels.matrices import absolute, same_pattern, with_entries
 from rsqp.kernels.models import lagrangian_gradient
 
 
@@ -82,8 +84,17 @@ def trapezoid_errors(
         For each function: the miss, the sum of the terms that make up the prediction, and the most
         that the difference of the slopes can explain.
     """
-    mean, moves = (earlier + later) / 2, np.abs(step)
-    return np.abs(change - mean @ step), abs(mean) @ moves, abs(later - earlier) @ moves
+    if (
+        scipy.sparse.issparse(earlier)
+        and scipy.sparse.issparse(later)
+        and same_pattern(earlier, later)
+    ):
+        mean = with_entries(later, (earlier.data + later.data) / 2)
+        difference = with_entries(later, later.data - earlier.data)
+    else:
+        mean, difference = (earlier + later) / 2, later - earlier
+    moves = np.abs(step)
+    return np.abs(change - mean @ step), absolute(mean) @ moves, absolute(difference) @ moves
 
 
 @kernel

@@ -12,6 +12,9 @@ from rsqp.recoveries.protocol import Restart, Review
 from rsqp.scaling.sizes import sizes_at
 from rsqp.state import State
 
+_OUTGROWN = 1e3  # the method copes with lengths this far off, and with sizes off by its square
+_MOVED = 1e-7  # lengths; a run that stalls this near its last stall would only do so again
+
 
 @attrs.frozen
 class Rescale:
@@ -36,21 +39,23 @@ class Rescale:
 def _has_moved(state: State, earlier: list[tuple[int, Point]]) -> bool:
     if not (state.trail.steps and earlier):
         return bool(state.trail.steps)
-    return largest((state.x - earlier[-1][1].x) / state.frame.sizes.variables) > 1e-7
+    return largest((state.x - earlier[-1][1].x) / state.frame.sizes.variables) > _MOVED
 
 
 def _has_outgrown(state: State) -> bool:
     frame = state.frame
     old, lengths = frame.sizes, lengths_at(state)
     new = sizes_at(frame.layout, state.point, state.derivatives, state.noise, lengths)
-    ratios = lengths / old.variables
-    if frame.layout.sparse:  # among thousands of variables, some always stiffen by accident
-        ratios = np.maximum(ratios, min(np.median(ratios), 1.0))
-    if new.objective > 1e6 * old.objective or _factor(ratios) > 1e3:
+    if new.objective > _OUTGROWN**2 * old.objective:
         return True
-    missed = state.point.excess != 0
-    return not frame.user_rows and _factor(new.rows[missed] / old.rows[missed]) > 1e6
+    if _factor(lengths / old.variables, frame.layout.sparse) > _OUTGROWN:
+        return True
+    missed = (state.point.excess != 0) & (not frame.user_rows)
+    return _factor(new.rows[missed] / old.rows[missed], frame.layout.sparse) > _OUTGROWN**2
 
 
-def _factor(ratios: Vector) -> float:
+def _factor(ratios: Vector, sparse: bool) -> float:
+    """The most by which one of these ratios differs from 1."""
+    if sparse and len(ratios):  # among thousands, some always shrink by accident
+        ratios = np.maximum(ratios, min(np.median(ratios), 1.0))
     return max(largest(ratios), largest(1 / ratios))

@@ -82,7 +82,10 @@ def above_noise(found: Bends, lengths: Vector, widths: Vector, noise: float, hel
     if not 0 < max(linear, bend) < (wanted := _AUDIBLE * noise):
         return lengths
     factor = min(wanted / linear if linear else np.inf, (wanted / bend) ** 0.5 if bend else np.inf)
-    return np.where(widths > 0, np.minimum(lengths * factor, np.maximum(widths, lengths)), lengths)
+    # The others keep in proportion, but only so far, since the objective's own may be freaks.
+    factors = np.full(len(lengths), min(factor, _GROW))
+    factors[own.variables] = factor
+    return np.where(widths > 0, np.minimum(lengths * factors, np.maximum(widths, lengths)), lengths)
 
 
 def _sizes_from_bends(found: Bends, count: int, widths: Vector, held: Mask) -> Vector:
