@@ -206,3 +206,36 @@ def test_a_ball_that_binds_with_an_indefinite_hessian(norm):
     result = rsqp.solve(circles(60), solver, start)
     assert result.success
     assert result.x == approx(solution, abs=1e-5)
+
+
+def test_a_row_that_loses_its_gradient_is_still_met():
+    """The origin is the only point of the first row, so no multipliers exist there."""
+    n = 300
+    problem = rsqp.Problem(
+        lambda x: (x - 1) @ (x - 1),
+        lambda x: 2 * (x - 1),
+        equalities=lambda x: np.append(1e4 * x[0] ** 2, x[1:-1] - x[2:]),
+        equality_jacobian=lambda x: sp.block_diag(
+            [[[2e4 * x[0]]], sp.diags([1.0, -1.0], [0, 1], shape=(n - 2, n - 1))], "csr"
+        ),
+    )
+    result = rsqp.solve(problem, rsqp.Solver(), np.full(n, 2.0))
+    assert result.outcome == "fritz_john"
+    assert abs(result.x[0]) < 1e-6
+
+
+def test_a_slight_curvature_is_not_swamped_by_the_floor_of_the_hessian():
+    """A row takes up the steep slope, and the other variables are thirteen decades flatter."""
+    n = 200
+    first, flat = np.eye(n)[0], np.append(0.0, np.full(n - 1, 1e-13))
+    problem = rsqp.Problem(
+        lambda x: x[0] + flat @ (x - 1e3) ** 2 / 2,
+        lambda x: first + flat * (x - 1e3),
+        equalities=lambda x: x[:1],
+        equality_jacobian=lambda x: sp.csr_array(first[None]),
+        lagrangian_hessian=lambda x, multipliers: sp.diags(flat),
+    )
+    solver = rsqp.Solver(scaling=rsqp.scaling.Unscaled(), stopping=lambda progress: None)
+    steps = rsqp.iterate(problem, solver, np.zeros(n))
+    state = [next(steps)[0] for _ in range(5)][-1]
+    assert state.x[1:] == approx(1e3, rel=1e-2)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from rsqp.kernels.arrays import Mask, Matrix, Vector, largest, read_only
-from rsqp.kernels.matrices import row_of_entries, with_entries
+from rsqp.kernels.matrices import row_of_entries, row_sizes, with_entries
 
 # A little is added to each pivot, so that a fixed order of pivots works. Refinement removes its
 # effect. The amounts are relative to the mean size of a row of H.
@@ -16,6 +16,9 @@ _ON_VARIABLES = 1e-10
 # value, which falls with the square of the system's order.
 _ON_MESH = 1e-2
 _ON_ROWS = 1e-11, 1e-9  # the least and the most
+# A row that is losing its gradient gets less, or it would pass for a dependent one and stay unmet.
+_FLAT = 1e-2  # below this largest entry, the amount falls with the entry's square
+_FLATTEST = 1e-8  # of that; a row of zeros still needs some
 _BOOST = 1e4  # on both amounts, once dependent rows have cancelled a pivot in spite of them
 _LEAST_CURVATURE = 1e-4  # stands for the size of H's rows in a program that is nearly linear
 
@@ -114,6 +117,7 @@ class System:
         self._entries[pattern.places] = stored.take(pattern.source)
         self._correction = self._weights = self._pivots
         self._boost = 1.0
+        self._row_shares = np.clip(row_sizes(matrix) / _FLAT, _FLATTEST, 1.0) ** 2
         self._on_rows = min(max(_ON_MESH / order**2, _ON_ROWS[0]), _ON_ROWS[1])
 
     @property
@@ -137,6 +141,7 @@ class System:
         counts = size, len(kept) - size
         self._weights = np.repeat([1.0, curvature], counts)
         least = np.repeat([_ON_VARIABLES * curvature, -self._on_rows / curvature], counts)
+        least[size:] *= self._row_shares
         while True:
             added = self._boost * least
             data[pattern.pivots], self._correction = pivots + added, pivots + 2 * added

@@ -32,7 +32,7 @@ class Rescale:
             if len(earlier) < self.times and _has_moved(review.state, earlier):
                 return Restart("stalled")
         elif review.outcome is None and len(review.earlier("new units")) < self.times:
-            return Restart("new units") if _has_outgrown(review.state) else None
+            return Restart("new units") if _has_outgrown(review) else None
         return None
 
 
@@ -42,15 +42,15 @@ def _has_moved(state: State, earlier: list[tuple[int, Point]]) -> bool:
     return largest((state.x - earlier[-1][1].x) / state.frame.sizes.variables) > _MOVED
 
 
-def _has_outgrown(state: State) -> bool:
-    frame = state.frame
+def _has_outgrown(review: Review) -> bool:
+    state, frame = review.state, review.state.frame
     old, lengths = frame.sizes, lengths_at(state)
     new = sizes_at(frame.layout, state.point, state.derivatives, state.noise, lengths)
     if new.objective > _OUTGROWN**2 * old.objective:
         return True
     if _factor(lengths / old.variables, frame.layout.sparse) > _OUTGROWN:
         return True
-    missed = (state.point.excess != 0) & (not frame.user_rows)
+    missed = (state.point.excess != 0) & (not (frame.user_rows or review.feasible))
     return _factor(new.rows[missed] / old.rows[missed], frame.layout.sparse) > _OUTGROWN**2
 
 

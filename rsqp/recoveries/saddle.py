@@ -23,6 +23,7 @@ from rsqp.kernels.matrices import diagonal
 from rsqp.kernels.steps import closest_travels, count_binding, free_to_move
 from rsqp.measures import bend_at, gauge_at
 from rsqp.outcome import Outcome
+from rsqp.recoveries.plateau import off_a_plateau
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.state import State
 
@@ -44,11 +45,12 @@ class LeaveSaddle:
 
     First derivatives never lead off a maximum, a saddle or a line of symmetry. Any other run does
     not end on one, so probes are spent only if a variable has not moved, or two have moved alike.
-    Where the probes find no curvature at all, values further inside the bounds are tried.
+    Where the probes find no curvature at all, values further inside the bounds are tried. A run
+    that has landed on flat ground tries values on the way back to its start.
 
     Attributes:
         probes: The most gradients spent on one point.
-        times: The most restarts in a run.
+        times: The most restarts in a run from saddles, and as many from flat ground.
     """
 
     probes: int = attrs.field(default=4, validator=at_least(1))
@@ -58,6 +60,8 @@ class LeaveSaddle:
         state = review.state
         if review.outcome is not Outcome.optimal or len(review.earlier("saddle")) >= self.times:
             return None
+        if len(review.earlier("plateau")) < self.times and (back := off_a_plateau(review)):
+            return back
         if state.trail.steps and _needs_no_probe(state):
             return None
         model, rows, frame = state.model, state.multipliers.rows, state.frame

@@ -74,5 +74,6 @@ def test_every_row_twice(name, derivatives):
 
 
 @given(powers(-8, 8), powers(-4, 6), powers(0, 3), st.integers(1, 2))
+@example(objective=1e-8, rows=1.0, variables=1e3, copies=1)  # one step goes down a whole cliff
 def test_all_at_once(name, derivatives, objective, rows, variables, copies):
     check(name, derivatives, objective, rows, variables, copies)

@@ -1,20 +1,28 @@
-"""A steep start, or a slow stretch of a valley, does not pass for the answer."""
+"""The flat ground at the foot of a steep start does not pass for the answer."""
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
 
 import rsqp
 
+DAYS = np.linspace(8, 80, 9)
 
-@pytest.mark.parametrize("factor", [1e-8, 1.0])
-@pytest.mark.parametrize("height", [25.0, 31.0, 40.0])
-def test_the_curvature_of_a_cliff_does_not_hold_at_its_foot(factor, height):
-    units = np.array([1.0, 1e3])
-    result = rsqp.minimize(
-        lambda y: factor * np.exp(y / units).sum(),
-        units * [height, 2],
-        constraints=LinearConstraint(1 / units, lb=2),
-    )
-    assert result.success
-    np.testing.assert_allclose(result.x / units, 1, rtol=1e-4)
+
+def growth(p):
+    return p[0] / (1 + np.exp(p[1] - p[2] * DAYS))
+
+
+@pytest.mark.parametrize("ceiling", [90.0, 100.0, 120.0])
+def test_a_fit_goes_on_from_where_its_model_has_vanished(ceiling):
+    data = growth([72, 2.6, 0.067])
+
+    def slopes(p):
+        model = growth(p)
+        bend = model * (1 - model / p[0])
+        return 2 * np.array([model / p[0], -bend, DAYS * bend]) @ (model - data)
+
+    with np.errstate(over="ignore"):
+        result = rsqp.minimize(
+            lambda p: np.sum((growth(p) - data) ** 2), [ceiling, 1, 0.1], jac=slopes
+        )
+    assert not result.success or result.fun < 1e-6
