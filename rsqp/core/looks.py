@@ -14,7 +14,7 @@ from rsqp.core import kinks
 from rsqp.core.ask import last_word
 from rsqp.core.restart import in_new_units, remeasured, with_new_differences
 from rsqp.evaluation.oracle import Oracle
-from rsqp.evaluation.probes import unsmooth
+from rsqp.evaluation.probes import has_few_digits, unsmooth
 from rsqp.kernels.arrays import Mask, any_nonzero, largest, largest_ratio, read_only
 from rsqp.kernels.matrices import row_sizes
 from rsqp.measures import bend_at, gauge_at, reach_at
@@ -32,7 +32,6 @@ from rsqp.stopping.standing import Judge
 Looked: TypeAlias = tuple[State, str | None]
 
 _ELSEWHERE = 0.1  # lengths; noise that was measured further away may be less here
-_DIGITS = 12  # a computed value has no more than these only once in thousands
 _NEW_UNITS, _NOISE = "new units", "noise"
 
 
@@ -73,11 +72,12 @@ def _is_creeping(state: State) -> bool:
 
 def _looks_rounded(state: State) -> bool:
     """Whether a differenced objective that was thought smooth has a value with few digits."""
-    frame, value = state.frame, state.objective
-    if frame.estimated is None or not frame.estimated[0] or frame.findings.roughness or not value:
+    frame = state.frame
+    if frame.estimated is None or not frame.estimated[0] or frame.findings.roughness:
         return False
-    short = float(f"{value:.{_DIGITS}g}") == value or float(np.float32(value)) == value
-    return short and bool(state.trail.steps) and may_look(state, "digits", 2)
+    return (
+        has_few_digits(state.objective) and bool(state.trail.steps) and may_look(state, "digits", 2)
+    )
 
 
 def after_a_verdict(oracle: Oracle, solver: Solver, judge: Judge, state: State) -> Looked:

@@ -23,6 +23,7 @@ _ROUNDINGS = 10.0  # of its size, which a function's hidden terms can add up to
 _FINEST = 1e-12  # lengths; the first span of a noise table, at which only noise shows
 _SPANS = _FINEST, 1e2  # the first and the widest, which allows for lengths that are only guesses
 _SPACINGS = 30  # between neighbouring doubles, so that the points of a table differ
+_DIGITS = 12  # a computed value has no more than these only once in thousands
 _BEHIND = 0.4  # of a span lies behind x, since a kink at the end of a table would not show
 
 
@@ -63,7 +64,15 @@ def unsmooth(oracle: Oracle, point: Point, derivatives: Derivatives, noise: Nois
     suspects = belied(oracle, point, derivatives, noise, moves, np.where(oracle.given, *_AGREES))
     if (flat := flat_functions(derivatives) & ~oracle.given).any():
         suspects |= flat & belied(oracle, point, derivatives, noise, AWAY * oracle.gauge.lengths)
+        # A large value with few digits can stay as it is over that move too.
+        suspects[0] |= flat[0] and has_few_digits(point.objective)
     return suspects
+
+
+def has_few_digits(value: float) -> bool:
+    """Whether a value other than zero looks as if it was printed, or kept in single precision."""
+    short = float(f"{value:.{_DIGITS}g}") == value or float(np.float32(value)) == value
+    return short and value != 0
 
 
 def roughness_at(

@@ -29,14 +29,24 @@ class CentralDifferences:
                 largest(step) < 1e3 * gauge_at(review.state).blur ** 0.5 for step in steps[-5:]
             )
         elif review.outcome is Outcome.optimal:
-            if has_looked(review.state, "kinks"):  # they limit the accuracy, whatever the scheme
-                return None
-            held_up = _leans_on_error(review.state) or _bias(review.state) > _BIAS
+            if has_looked(review.state, "kinks") and review.state.frame.findings.roughness:
+                return None  # the kinks limit the accuracy, whatever the scheme
+            held_up = _is_short(review) or _leans_on_error(review.state)
+            held_up = held_up or _bias(review.state) > _BIAS
         else:
             held_up = review.outcome is Outcome.stalled
         if not held_up:
             return None
         return Restart("central differences", None, attrs.evolve(differences, scheme="central"))
+
+
+def _is_short(review: Review) -> bool:
+    """Whether the verdict is short of the tolerance, by more than rounding explains."""
+    residuals, wanted = review.state.residuals, review.tolerances
+    if residuals is None or wanted.is_not_worth_more(residuals):
+        return False
+    rough = review.state.frame.findings.roughness is not None
+    return (residuals.optimality if rough else residuals.clear_optimality) > wanted.optimality
 
 
 def _leans_on_error(state: State) -> bool:

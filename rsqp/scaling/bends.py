@@ -162,7 +162,9 @@ class _Ladder:
             elif not bent.any() and _straight(linear, noise, self._base, rising):
                 break
             else:
-                move, rising = move * _RUNG, rising + 1
+                # A start such as sin(pi) stands for zero, so a move far below 1 may show nothing.
+                idle = move < AWAY and not np.any(linear > noise)
+                move, rising = move * _RUNG, rising + (not idle)
         slopes, bends, moves, powers = self._found
         slopes[self._misfits & (powers > 2 + 2 * _GENTLE)] = 0.0
         gentle = bends <= _GENTLE * slopes * moves
