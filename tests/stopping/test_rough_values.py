@@ -59,3 +59,35 @@ def test_no_success_far_up_a_valley(how, start):
     # The valley's floor is flat, so the noise leaves x far less sure than the objective.
     left = (1 - result.x[0]) ** 2 + 10 * (result.x[1] - result.x[0] ** 2) ** 2
     assert not result.success or left <= (3.2 * within) ** 2
+
+
+def printed(value, digits):
+    return float(f"{value:.{digits}g}")
+
+
+@pytest.mark.parametrize("digits", [6, 7, 9])
+def test_a_start_that_is_zero_but_for_rounding_is_moved(digits):
+    result = rsqp.minimize(
+        lambda x: printed(3 + (x[0] - 1) ** 2 + (x[1] - 0.5) ** 2, digits),
+        np.sin([np.pi / 3, np.pi]),
+    )
+    assert result.success
+    assert result.x == pytest.approx([1, 0.5], abs=1e-2)
+
+
+@pytest.mark.parametrize("digits", [6, 7, 8])
+def test_a_large_printed_value_that_no_short_move_changes_is_not_flat(digits):
+    result = rsqp.minimize(
+        lambda x: printed((x[0] - 1e6) ** 2 + (x[0] * x[1] - 2) ** 2, digits), [1.0, 1.0]
+    )
+    assert not result.success or result.fun < 1
+
+
+@pytest.mark.parametrize("digits", [7, 8])
+def test_forward_differences_do_not_stop_a_run_on_the_wall_of_a_valley(digits):
+    result = rsqp.minimize(
+        lambda x: printed(x[0] + 1e6 * (x @ x - 1) ** 2, digits),
+        [1.1, 0.1],
+        options={"maxiter": 50},
+    )
+    assert not result.success
