@@ -46,7 +46,8 @@ def _is_short(review: Review) -> bool:
     if residuals is None or wanted.is_not_worth_more(residuals):
         return False
     rough = review.state.frame.findings.roughness is not None
-    return (residuals.optimality if rough else residuals.clear_optimality) > wanted.optimality
+    left = residuals.optimality if rough else residuals.clear_optimality
+    return bool(left > wanted.optimality)
 
 
 def _leans_on_error(state: State) -> bool:
