@@ -11,6 +11,7 @@ import numpy as np
 from rsqp.core.ask import last_word
 from rsqp.core.blend import Blend, Place
 from rsqp.core.site import value_near
+from rsqp.core.trail import LITTLE
 from rsqp.evaluation.noise import Roughness
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
 from rsqp.evaluation.probes import AWAY, LOUDEST, unsmooth
@@ -20,7 +21,13 @@ from rsqp.outcome import Outcome
 from rsqp.scaling.survey import noise_of
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.stopping.findings import has_looked, look_at_noise, noted
+from rsqp.stopping.findings import (
+    is_differenced,
+    is_limited_by_kinks,
+    look_at_noise,
+    noted,
+    objective_alone,
+)
 from rsqp.stopping.residuals import HIDDEN
 from rsqp.stopping.tolerances import tolerances_of
 from rsqp.subproblems import Direction
@@ -28,7 +35,6 @@ from rsqp.subproblems import Direction
 CREEPS = 3
 """So many cut steps with little gain are seldom those of a smooth function."""
 
-_LITTLE = 1e-5  # of the objective's size, or of 1; the most that is left to gain at a kink
 _SHARP = 0.3  # of a parabola's height above a corner; the rest of the objective may bend this much
 _CLEAR = 10.0  # times the error of the differences
 _HALVINGS = 3  # of a step; a smooth change seldom lies within an eighth of it
@@ -47,17 +53,16 @@ def by_table(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
     span = max((info.direction.step, *state.trail.steps[-CREEPS:]), key=largest)
     span = span * state.frame.scaling.variables
     span = span * min(2.0, AWAY / (largest(span / state.frame.sizes.variables) or 1.0))
-    objective = np.arange(len(state.point.rows) + 1) == 0
-    rough, louder = look_at_noise(oracle, state, "kinks", objective, span)
+    rough, louder = look_at_noise(oracle, state, "kinks", objective_alone(state), span)
     if not louder or (rough := last_word(solver, info.direction, rough)).outcome != "optimal":
         return state
     # One large kink looks as rough as the table is long.
-    return state if _is_differenced(state) and _is_on_a_crease(oracle, state) else rough
+    return state if is_differenced(state) and _is_on_a_crease(oracle, state) else rough
 
 
 def by_trail(oracle: Oracle, solver: Solver, state: State, info: Info, stuck: bool) -> State:
     """Looks for a jump, and then for a kink, that the last steps have crossed."""
-    if not _is_differenced(state):
+    if not is_differenced(state):
         return state
     if (state := _by_jump(oracle, solver, state, info)).outcome is Outcome.optimal:
         return state
@@ -84,26 +89,28 @@ def _by_jump(oracle: Oracle, solver: Solver, state: State, info: Info) -> State:
 def _by_blend(oracle: Oracle, solver: Solver, state: State, stuck: bool) -> State:
     """Judges x by a weighted mean of the gradients on all sides of a kink.
 
-    No gradient vanishes near a minimum on a kink, but such a mean does (Lewis and Overton, 2013).
+    No gradient vanishes near a minimum on a kink, but such a mean does.
     Its tangent passes below the value at x by some gap, and that gap is what may be left to gain.
     """
     if state.model.sparse:
         return state
     unit, tolerances = min(state.frame.sizes.objective, 1.0), tolerances_of(solver.stopping)
-    little = min(_LITTLE * unit, np.inf if stuck else tolerances.shortfall * tolerances.objective)
+    little = min(LITTLE * unit, np.inf if stuck else tolerances.shortfall * tolerances.objective)
     places = [*_nearby(state), (state.point, state.derivatives)]
-    if not (little and tolerances.accepts_rows(state) and Blend.of(state, places, little, unit)):
+    if not (little and tolerances.accepts_rows(state)):
         return state
-    if not _crosses_a_kink(oracle, state, places):
+    blend = Blend.of(state, places, little, unit)
+    if blend is None or not _crosses_a_kink(oracle, state, places):
         return state
     # A difference that straddles the kink is the gradient of neither side.
     sound: list[Point] = []
-    while (blend := Blend.of(state, places, little, unit)) is not None:
+    while blend is not None:
         doubted = [k for k in np.flatnonzero(blend.weights) if places[k][0] not in sound]
         if (bad := next((k for k in doubted if _straddles(oracle, *places[k])), None)) is None:
             break
         sound += [places[k][0] for k in doubted if k < bad]
         del places[bad]
+        blend = Blend.of(state, places, little, unit)
     if blend is None or _leads_on(oracle, state, blend, little):
         return state
     derivatives = attrs.evolve(state.derivatives, gradient=read_only(blend.gradient))
@@ -127,14 +134,10 @@ def _rests_on_a_crease(oracle: Oracle, state: State) -> bool:
     frame, residuals = state.frame, state.residuals
     if residuals is None or all(look != "kinks" for look, _ in frame.findings.looks):
         return False
-    if not _is_differenced(state) or (has_looked(state, "kinks") and frame.findings.roughness):
+    if not is_differenced(state) or is_limited_by_kinks(state):
         return False
-    sloping = residuals.tilt > _LITTLE * min(frame.sizes.objective, 1.0)
+    sloping = residuals.tilt > LITTLE * min(frame.sizes.objective, 1.0)
     return sloping and _is_on_a_crease(oracle, state)
-
-
-def _is_differenced(state: State) -> bool:
-    return state.frame.estimated is not None and bool(state.frame.estimated[0])
 
 
 def _is_on_a_crease(oracle: Oracle, state: State) -> bool:

@@ -24,7 +24,15 @@ from rsqp.scaling.sizes import LOPSIDED, UNEVEN, sizes_at
 from rsqp.scaling.survey import Survey
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.stopping.findings import MOST, has_looked, look_at_noise, may_look, noted
+from rsqp.stopping.findings import (
+    MOST,
+    has_looked,
+    is_differenced,
+    look_at_noise,
+    may_look,
+    noted,
+    objective_alone,
+)
 from rsqp.stopping.honesty import examined
 from rsqp.stopping.signs import unbalanced
 from rsqp.stopping.standing import Judge
@@ -43,7 +51,7 @@ def is_suspect(state: State) -> bool:
 def on_the_way(oracle: Oracle, solver: Solver, state: State, info: Info) -> Looked:
     """Measures whatever the steps so far give cause to doubt."""
     if _looks_rounded(state):
-        new, louder = look_at_noise(oracle, state, "digits", _objective_alone(state))
+        new, louder = look_at_noise(oracle, state, "digits", objective_alone(state))
         if louder:
             return _with_longer_steps(oracle, solver, state, new), _NOISE
         state = new
@@ -72,8 +80,7 @@ def _is_creeping(state: State) -> bool:
 
 def _looks_rounded(state: State) -> bool:
     """Whether a differenced objective that was thought smooth has a value with few digits."""
-    frame = state.frame
-    if frame.estimated is None or not frame.estimated[0] or frame.findings.roughness:
+    if not is_differenced(state) or state.frame.findings.roughness:
         return False
     return (
         has_few_digits(state.objective) and bool(state.trail.steps) and may_look(state, "digits", 2)
@@ -127,10 +134,6 @@ def when_stuck(oracle: Oracle, solver: Solver, state: State, info: Info) -> Look
     if state.outcome is Outcome.stalled and may_look(state, "kinks", 2 * MOST):
         state = kinks.by_table(oracle, solver, state, info)
     return state, None
-
-
-def _objective_alone(state: State) -> Mask:
-    return np.asarray(np.arange(len(state.point.rows) + 1) == 0)
 
 
 def _in_play(state: State) -> Mask:

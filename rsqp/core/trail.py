@@ -12,6 +12,9 @@ from rsqp.state import State, Trail
 REMEMBERED = 10
 """How many steps the trail holds."""
 
+LITTLE = 1e-5
+"""A gain below this share of the objective's size, or of 1, is that of a run that creeps."""
+
 _MANY = 10_000  # entries in a Jacobian, beyond which the trail holds only two of them
 _FADING = 0.25  # what a step leaves of the curvature that earlier ones showed
 _CHANGING = 10.0  # how fast the faith in a step's curvature falls with its size
@@ -21,7 +24,6 @@ _FOOT = 1e-2  # of its first slope; a step that keeps more has not reached the f
 _SHORTEST = 1e-12  # lengths; a shorter step shows only rounding
 _CLEAR = 30.0  # times its error; a smaller change of the slopes shows no curvature
 _FULL = 0.9  # a step length that was not cut
-_LITTLE = 1e-5  # of the objective's size, or of 1
 _ASKEW = 1e-3  # the least cosine between s and y that is believed
 _TINY = 2e-8  # lengths; a step this short that is cut has met the noise
 _SHORT = 0.1  # lengths; over a longer step a smooth function may do anything
@@ -38,7 +40,7 @@ def extended(
     size, length, gain = trial.size, trial.length, line.start - landing.merit
     cut_though_tiny = size < _NO_RADIUS if length == 0 else length < _FULL and size <= _TINY
     idle = cut_though_tiny or (length > 0 and abs(gain) <= line.noise)
-    little = _LITTLE * min(frame.sizes.objective, 1.0) * frame.scaling.objective
+    little = LITTLE * min(frame.sizes.objective, 1.0) * frame.scaling.objective
     kept = REMEMBERED if landing.derivatives.jacobian.size + len(taken) < _MANY else 2
     merit = start.objective * frame.scaling.objective, state.violation
     return Trail(

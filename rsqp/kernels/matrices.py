@@ -45,7 +45,7 @@ def row_of_entries(matrix: Matrix) -> Indices:
 
 def with_entries(matrix: Matrix, data: Vector) -> Matrix:
     """A CSR matrix with the same pattern and other entries."""
-    twin = object.__new__(type(matrix))  # the constructor's checks would take fifty times as long
+    twin = object.__new__(type(matrix))  # the constructor's checks would take far longer
     vars(twin).update(vars(matrix), data=data)
     return twin
 

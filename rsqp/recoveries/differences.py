@@ -11,7 +11,7 @@ from rsqp.measures import gauge_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.state import State
-from rsqp.stopping.findings import has_looked
+from rsqp.stopping.findings import is_limited_by_kinks
 
 _BIAS = 1e-5  # of a variable's size
 
@@ -29,7 +29,7 @@ class CentralDifferences:
                 largest(step) < 1e3 * gauge_at(review.state).blur ** 0.5 for step in steps[-5:]
             )
         elif review.outcome is Outcome.optimal:
-            if has_looked(review.state, "kinks") and review.state.frame.findings.roughness:
+            if is_limited_by_kinks(review.state):
                 return None  # the kinks limit the accuracy, whatever the scheme
             held_up = _is_short(review) or _leans_on_error(review.state)
             held_up = held_up or _bias(review.state) > _BIAS

@@ -36,6 +36,21 @@ def has_looked(state: State, kind: str) -> bool:
     return any(look == kind and at is state.point for look, at in state.frame.findings.looks)
 
 
+def is_limited_by_kinks(state: State) -> bool:
+    """Whether the objective was found to be rough by a look for kinks at this very point."""
+    return has_looked(state, "kinks") and state.frame.findings.roughness is not None
+
+
+def is_differenced(state: State) -> bool:
+    """Whether the objective's gradient comes from differences."""
+    return state.frame.estimated is not None and bool(state.frame.estimated[0])
+
+
+def objective_alone(state: State) -> Mask:
+    """Among the objective and the rows, only the first."""
+    return np.asarray(np.arange(len(state.point.rows) + 1) == 0)
+
+
 def noted(state: State, kind: str, **found: object) -> State:
     old = state.frame.findings
     findings = attrs.evolve(old, looks=(*old.looks, (kind, state.point)), **found)  # type: ignore[arg-type]
