@@ -54,6 +54,8 @@ def describe(value):
     }
     if getattr(value, "_is_protocol", False):
         return found | {"protocol": True}
+    if issubclass(value, Warning):  # it has the constructor of a built-in
+        return found
     if attrs.has(value):
         fields = (field.name for field in attrs.fields(value) if not field.name.startswith("_"))
         found["members"] = sorted({*own, *fields})

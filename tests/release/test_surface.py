@@ -26,6 +26,7 @@ def test_a_released_name_keeps_working(key):
 
 def test_the_record_is_not_empty():
     assert {"b104978 rsqp:solve", "b104978 rsqp.model:Linearisation"} <= set(RELEASED)
+    assert {"8c9341a rsqp:sensitivity", "8c9341a rsqp.stopping:Residuals"} <= set(RELEASED)
 
 
 @pytest.mark.parametrize(
