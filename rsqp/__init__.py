@@ -1,6 +1,7 @@
 """Smooth constrained optimisation by the robust SQP method of Burke and Han."""
 
 from rsqp import (
+    examiners,
     hessians,
     linesearch,
     norms,
@@ -16,13 +17,13 @@ from rsqp.core.check import check_derivatives
 from rsqp.core.init import init
 from rsqp.core.step import step
 from rsqp.driver import iterate, solve
-from rsqp.evaluation.derivative_check import WrongDerivative
 from rsqp.evaluation.differences import Differences
 from rsqp.interfaces.scipy.minimize import minimize, scipy_method
 from rsqp.interfaces.scipy.replacing import replacing_slsqp
 from rsqp.model import Linearisation, Multipliers
 from rsqp.norms import distance
 from rsqp.outcome import Outcome
+from rsqp.probes.derivatives import WrongDerivative
 from rsqp.problem import Constraint, Problem
 from rsqp.report.accuracy import Accuracy
 from rsqp.report.conflict import Conflict, Limit
@@ -50,6 +51,7 @@ __all__ = [
     "WrongDerivative",
     "check_derivatives",
     "distance",
+    "examiners",
     "hessians",
     "init",
     "iterate",

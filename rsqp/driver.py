@@ -6,8 +6,8 @@ from typing import Any
 
 from rsqp._validation import check_callable, check_count, check_number
 from rsqp.core.branch import check_same_rows, fitted
+from rsqp.core.conclusion import judge_for
 from rsqp.core.init import check_arguments, init
-from rsqp.core.review import judge_for
 from rsqp.core.step import step
 from rsqp.evaluation.caller import quietly, user_call
 from rsqp.outcome import Outcome
@@ -17,7 +17,6 @@ from rsqp.report.result import Result
 from rsqp.report.summary import summarise
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.stopping.standing import Record
 
 
 def iterate(problem: Problem, solver: Solver, start: Any) -> Iterator[tuple[State, Info]]:
@@ -82,8 +81,7 @@ def solve(
 
     if display:
         print(HEADER, table_row(solver.violation_norm, start, Info()), sep="\n", flush=True)
-    judge = judge_for(solver)
-    state, best, outcome = start, Record(judge, start), start.outcome
+    state, outcome = start, start.outcome
     while outcome is None:
         if state.iteration - start.iteration >= max_iterations:
             outcome = Outcome.iteration_limit
@@ -92,7 +90,6 @@ def solve(
         else:
             before, (state, info) = state, step(problem, solver, state)
             outcome = state.outcome
-            best.offer(state)
             if state.iteration == before.iteration:
                 continue  # a verdict, with no step to show
             if display:
@@ -100,7 +97,7 @@ def solve(
             if callback is not None and _asks_to_stop(callback, state, info):
                 outcome = Outcome.stopped
 
-    result = summarise(problem, judge, *best.verdict(outcome, state), state)
+    result = summarise(problem, judge_for(solver), outcome, state)
     if display:
         print(describe(result), flush=True)
     return result

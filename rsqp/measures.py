@@ -3,14 +3,20 @@
 import numpy as np
 
 from rsqp.evaluation.differences import Gauge
-from rsqp.kernels.arrays import Vector, largest_product, times
+from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.oracle import Point
+from rsqp.kernels.arrays import Vector, absolute_inner, any_nonzero, largest_product, times
 from rsqp.kernels.sizes import grown_lengths, largest_bend, off_bounds
+from rsqp.norms import Norm, distance
 from rsqp.scaling import Sizes
 from rsqp.scaling.survey import gauge_for
 from rsqp.state import State
 
 _SHORTEST = 1e-8  # of a length; the most that it is cut without being measured
 _STIFFER = 1e2  # times the objective's size; more bend than this over a length shortens it
+_VANISHED = 1e-2  # of the bend; so small a gradient gives the objective no size
+_FLAT = 1e-2  # of its size; the least that an objective is taken to have at a flat minimum
+_ZERO = 1e-9  # of its size; an objective whose value is less has as good as reached zero
 
 
 def reach_at(state: State) -> Vector:
@@ -53,4 +59,49 @@ def gauge_at(state: State, everything: bool = False) -> Gauge:
         bounds, gradient = (frame.layout.lower, frame.layout.upper), state.derivatives.gradient
         size = max(bend, largest_product(gradient, off_bounds(lengths, state.point.x, *bounds)))
     sizes = Sizes(lengths, size, frame.sizes.rows)
-    return gauge_for(sizes, state.noise, estimated, frame.findings.roughness is not None)
+    return gauge_for(sizes, state.noise, estimated, frame.roughness is not None, frame.axes)
+
+
+def unit_at(state: State) -> float:
+    """What a fall of the objective is relative to: its size here, but at most 1.
+
+    Users read a cost in their own units, so a large size loosens nothing. In a narrow valley the
+    walls give the size, and only the objective's value says how much can matter along the floor.
+    """
+    frame, lengths = state.frame, state.frame.sizes.variables
+    whole = min(max(frame.first_sizes.objective, frame.sizes.objective), 1.0)
+    steepest, bend = largest_product(state.derivatives.gradient, lengths), bend_at(state, lengths)
+    # A gradient that has vanished gives no size, and a minimum may have no curvature either.
+    unit = min(whole, max(steepest if steepest > _VANISHED * bend else _FLAT * whole, bend))
+    return min(unit, max(abs(state.objective), _ZERO * whole)) if frame.wary else unit
+
+
+def user_multipliers_at(state: State) -> Vector:
+    """The rows' multipliers in the user's units. Without a slope they would only reflect H."""
+    scaling, sloping = state.frame.scaling, any_nonzero(state.derivatives.gradient)
+    return times(state.multipliers.rows, scaling.rows) * (sloping / scaling.objective)
+
+
+def noise_of_lagrangian(state: State) -> float:
+    """The noise of the objective, and of the rows at their prices."""
+    return state.noise.objective + absolute_inner(user_multipliers_at(state), state.noise.rows)
+
+
+def has_objective(state: State) -> bool:
+    """Whether the objective may depend on x. It does not if steps have left it as it was."""
+    unchanged = (
+        state.objective == state.frame.origin.objective and state.point is not state.frame.origin
+    )
+    return any_nonzero(state.derivatives.gradient) or not unchanged
+
+
+def violation_of(norm: Norm, layout: Layout, point: Point) -> float:
+    """The distance of the rows from their limits, in the user's units."""
+    if norm.absolute:
+        return norm(point.excess)
+    return distance(norm, point.rows, layout.row_lower, layout.row_upper)
+
+
+def user_violation(norm: Norm, state: State) -> float:
+    """The same at a state."""
+    return violation_of(norm, state.frame.layout, state.point)

@@ -6,12 +6,11 @@ from rsqp import penalty, radius
 from rsqp.hessians import BFGS
 from rsqp.linesearch import Armijo, TrustRegion
 from rsqp.norms import L1, LInf
-from rsqp.recoveries import CentralDifferences
 from rsqp.scaling import Unscaled
 from rsqp.solver import Solver
 from rsqp.subproblems import BurkeHan, Fletcher, Powell, WilsonHanPowell
 
-__all__ = ["default", "fletcher", "paper", "powell", "wilson_han_powell"]
+__all__ = ["bare", "default", "fletcher", "paper", "powell", "wilson_han_powell"]
 
 default = Solver()
 """The paper's method, with extensions that make it faster and more reliable in practice.
@@ -21,16 +20,25 @@ first step, the first step taken alone, and exact Hessians. The manual's page on
 what each gives up.
 """
 
-paper = Solver(
+bare = Solver(
     subproblem=BurkeHan(),
     penalty=penalty.Doubling(),
     line_search=Armijo(),
     hessian=BFGS(shrink=1, rank_one=False),
     radius=radius.Fixed(),
     scaling=Unscaled(),
-    recoveries=(CentralDifferences(),),  # the paper assumes that derivatives are exact
+    survey=False,
+    examiner=None,
+    repairs=(),
+    recoveries=(),
 )
-"""The method as printed, for study and comparison.
+"""The method as printed and nothing else. It evaluates only what the paper's steps do.
+
+Nothing checks its verdict, which may be false at a saddle, in a narrow valley or in odd units.
+"""
+
+paper = attrs.evolve(bare, examiner=default.examiner)
+"""The method as printed, with a verdict that is examined. Until then its iterates are `bare`'s.
 
 The paper leaves the norms and H open, so this uses the default's norms and plain damped BFGS. It
 can be very slow on an infeasible problem, where its steps shrink as it nears the least violation.

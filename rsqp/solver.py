@@ -6,23 +6,37 @@ import attrs
 
 from rsqp._validation import check_protocol, satisfies
 from rsqp.evaluation.differences import Differences
+from rsqp.examiners import Examination, Examiner, Kinks
 from rsqp.hessians import Automatic, HessianPolicy
 from rsqp.linesearch import Corrected, Interpolating, LineSearch, NonMonotone
 from rsqp.norms import L2, LInf, Norm
 from rsqp.penalty import Lowering, PenaltyRule
 from rsqp.radius import Adaptive, RadiusRule
-from rsqp.recoveries import CentralDifferences, LeaveSaddle, Nudge, Recovery, Rescale
+from rsqp.recoveries import (
+    CentralDifferences,
+    DensePath,
+    Lengths,
+    Nudge,
+    Pattern,
+    Recovery,
+    Rescale,
+    UserRows,
+)
 from rsqp.scaling import ByGradients, ScalingRule
 from rsqp.stopping import StoppingTest, Tolerances
 from rsqp.subproblems import PlainFirst, Subproblem
 
 
-def _recoveries(given: Sequence[Recovery]) -> tuple[Recovery, ...]:
+def _recoveries(given: Sequence[Recovery], name: str = "recoveries") -> tuple[Recovery, ...]:
     if not isinstance(given, Sequence):
-        raise TypeError(f"recoveries must be a sequence, not {given!r:.80}")
+        raise TypeError(f"{name} must be a sequence, not {given!r:.80}")
     for i, recovery in enumerate(given):
-        check_protocol(recovery, f"recoveries[{i}]", Recovery)
+        check_protocol(recovery, f"{name}[{i}]", Recovery)
     return tuple(given)
+
+
+def _repairs(given: Sequence[Recovery]) -> tuple[Recovery, ...]:
+    return _recoveries(given, "repairs")
 
 
 @attrs.frozen(kw_only=True)
@@ -38,7 +52,11 @@ class Solver:
         line_search: Chooses how far to go along the direction (step 4).
         hessian: Chooses the matrix that models the curvature (step 5).
         radius: Chooses the longest step that is allowed (step 5).
-        stopping: Decides when the run ends, and with which outcome.
+        stopping: Proposes when the run ends, and with which outcome.
+        examiner: Measures what such a proposal takes on trust. With None, the proposal stands.
+        survey: Whether the start may cost evaluations beyond its values and derivatives, to
+            measure lengths and noise and to find a pattern of nonzeros.
+        repairs: Recoveries that are asked after every iteration, and before the examiner.
         scaling: Chooses the units in which the other parts work.
         recoveries: Each may restart a run before its verdict stands. They are asked in order.
         differences: How the derivatives that the problem does not give are estimated.
@@ -56,9 +74,16 @@ class Solver:
     hessian: HessianPolicy = attrs.field(default=Automatic(), validator=satisfies(HessianPolicy))
     radius: RadiusRule = attrs.field(default=Adaptive(), validator=satisfies(RadiusRule))
     stopping: StoppingTest = attrs.field(default=Tolerances(), validator=satisfies(StoppingTest))
+    examiner: Examiner | None = attrs.field(
+        default=Kinks(Examination()), validator=attrs.validators.optional(satisfies(Examiner))
+    )
+    survey: bool = attrs.field(default=True, validator=attrs.validators.instance_of(bool))
+    repairs: tuple[Recovery, ...] = attrs.field(
+        default=(Pattern(), Lengths(), UserRows(), DensePath()), converter=_repairs
+    )
     scaling: ScalingRule = attrs.field(default=ByGradients(), validator=satisfies(ScalingRule))
     recoveries: tuple[Recovery, ...] = attrs.field(
-        default=(CentralDifferences(), Rescale(), Nudge(), LeaveSaddle()), converter=_recoveries
+        default=(CentralDifferences(), Rescale(), Nudge()), converter=_recoveries
     )
     differences: Differences = attrs.field(
         default=Differences(), validator=attrs.validators.instance_of(Differences)

@@ -4,12 +4,12 @@ from typing import Any
 
 import attrs
 
-from rsqp.evaluation.derivative_check import WrongDerivative
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.noise import Noise, Roughness
 from rsqp.evaluation.oracle import Counts, Derivatives, Point
-from rsqp.kernels.arrays import Mask, Vector
+from rsqp.evidence import Evidence
+from rsqp.kernels.arrays import Mask, Matrix, Vector
 from rsqp.kernels.records import fingerprint, keeps_locks
 from rsqp.linesearch import Line, Stride
 from rsqp.model import Curvature, Linearisation, Multipliers, Penalty, Radii
@@ -17,32 +17,18 @@ from rsqp.outcome import Outcome
 from rsqp.scaling import Scaling, Sizes
 from rsqp.subproblems import Direction, Request
 
-
-@attrs.frozen(eq=False)
-class Findings:
-    """What closer looks at the functions have shown, and where each was last taken.
-
-    Attributes:
-        roughness: Noise beyond rounding.
-        curvature: The objective's along each variable, or None while the lengths are guesses.
-        slope_error: The relative error of the user's derivatives, if it is small enough to pass.
-        wrong: The entries of the user's derivatives that are too wrong to pass.
-        looks: The kind of each look, and the point at which it was taken.
-    """
-
-    roughness: Roughness | None = None
-    curvature: Vector | None = None
-    slope_error: float = 0.0
-    wrong: tuple[WrongDerivative, ...] = ()
-    looks: tuple[tuple[str, Point], ...] = ()
+FIRST = 2
+"""Steps after a start, by which wrong lengths show."""
 
 
 @attrs.frozen(eq=False)
 class Frame:
-    """What changes only at a restart, or after a closer look.
+    """What changes only at a restart.
 
     Attributes:
         sizes: Those at the last restart. ``first_sizes`` and ``first_noise`` are the start's.
+        roughness: Noise beyond rounding.
+        curvature: The objective's along each variable, or None while the lengths are guesses.
         estimated: Whether the gradient of the objective, and of each row, is a finite difference;
             None if none is.
         user_rows: Whether all rows share one scale, so that phi is the user's own violation.
@@ -51,6 +37,11 @@ class Frame:
         restarts: The reason, the iteration and the point of each restart so far.
         fallback: A finished state to return to, unless the restart from it does better.
         rows_first: Whether the objective has next to no weight until the rows are met.
+        shared_rows: Whether the rows are to share one scale at every restart.
+        axes: The steps of finite differences, one a row, if they are not along the variables.
+        overruled: How often an examination has sent the run on.
+        refuted: The last proposal that one refuted by a fall, and the state at which it was made.
+        wary: Whether H has proved misleading, so that the last digits of the objective may matter.
     """
 
     layout: Layout
@@ -59,7 +50,8 @@ class Frame:
     sizes: Sizes
     first_sizes: Sizes
     first_noise: Noise
-    findings: Findings
+    roughness: Roughness | None
+    curvature: Vector | None
     estimated: Mask | None
     user_rows: bool
     parts: Any
@@ -68,6 +60,11 @@ class Frame:
     restarts: tuple[tuple[str, int, Point], ...] = ()
     fallback: "State | None" = None
     rows_first: bool = False
+    shared_rows: bool = False
+    axes: Matrix | None = None
+    overruled: int = 0
+    refuted: "tuple[Outcome, State] | None" = None
+    wary: bool = False
 
 
 @attrs.frozen(eq=False)
@@ -82,7 +79,6 @@ class Trail:
         places: The values and derivatives at the last few of those points.
         idle: How many steps in a row changed P only by its noise, or were cut though tiny.
         creeping: How many steps were cut or went up, since the last one that gained much.
-        jump: The ends of a recent short step over which a differenced objective seemed to jump.
     """
 
     curvature: Vector
@@ -91,7 +87,6 @@ class Trail:
     places: tuple[tuple[Point, Derivatives], ...] = ()
     idle: int = 0
     creeping: int = 0
-    jump: tuple[Point, Point] | None = None
 
 
 @keeps_locks
@@ -120,6 +115,9 @@ class State:
         noise: The change below which a function's values mean nothing, as a number ``objective``
             and a vector ``rows``.
         residuals: The `Residuals` on which the verdict was given, or None while the run goes on.
+        evidence: The examiner's `Evidence` on the verdict, or None while the run goes on.
+        best: The best earlier state, or None if this one is the best so far. Feasible states rank
+            first, by their objective. The others rank by their violation.
     """
 
     point: Point
@@ -138,6 +136,8 @@ class State:
     outcome: Outcome | None = None
     noise: Noise = attrs.field(default=None, repr=False)
     residuals: Any = attrs.field(default=None, repr=False)
+    evidence: Evidence | None = attrs.field(default=None, repr=False)
+    best: "State | None" = attrs.field(default=None, repr=False)
 
     @property
     def x(self) -> Vector:
@@ -177,7 +177,7 @@ class Info:
         line: What the line search was given.
         stride: What the line search chose.
         merit: The merit function's value at the point that it chose (P).
-        restart: The reason, if a recovery or a closer look at the functions restarted the run.
+        restart: The reason, if a repair, an examination or a recovery restarted the run.
     """
 
     request: Request | None = None

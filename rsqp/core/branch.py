@@ -34,13 +34,13 @@ def fitted(problem: Problem, solver: Solver, state: State) -> State:
     check_norms(solver, state.frame.layout)
     if swapped & {"scaling", "differences", "sparse"}:
         return _begun_again(problem, solver, state, bool(swapped & {"differences", "sparse"}))
-    frame = state.frame
-    if swapped & {"violation_norm", "stopping", "recoveries"}:
-        frame = attrs.evolve(frame, restarts=(), fallback=None)
+    frame = attrs.evolve(state.frame, refuted=None)
+    if swapped & {"violation_norm", "stopping", "examiner", "recoveries"}:
+        frame = attrs.evolve(frame, restarts=(), fallback=None, overruled=0)
     elif frame.fallback is not None:  # the run may return to it, and go on from there
         kept = _rebuilt(problem, solver, attrs.evolve(frame.fallback, counts=state.counts), swapped)
         frame, state = attrs.evolve(frame, fallback=kept), attrs.evolve(state, counts=kept.counts)
-    state = attrs.evolve(state, frame=frame, outcome=None, residuals=None)
+    state = attrs.evolve(state, frame=frame, outcome=None, residuals=None, evidence=None)
     return _rebuilt(problem, solver, state, swapped)
 
 
@@ -74,7 +74,9 @@ def _begun_again(problem: Problem, solver: Solver, old: State, evaluate: bool) -
     oracle, survey = oracle_at(problem, old, solver.differences.workers), survey_of(old)
     spent = Counts()
     if evaluate:
-        oracle, survey = survey_start(problem, old.x, solver.differences, solver.sparse, survey)
+        oracle, survey = survey_start(
+            problem, old.x, solver.differences, solver.sparse, survey, solver.survey
+        )
         spent = old.counts
     frame = first_frame(oracle, solver, survey)
     frame = attrs.evolve(frame, first_sizes=old.frame.first_sizes, origin=old.frame.origin)

@@ -6,8 +6,8 @@ import numpy as np
 
 from rsqp._validation import check_count
 from rsqp.evaluation.caller import quietly
-from rsqp.evaluation.derivative_check import WrongDerivative, wrong_derivatives
 from rsqp.evaluation.differences import Differences
+from rsqp.probes.derivatives import WrongDerivative, wrong_derivatives
 from rsqp.problem import Problem
 from rsqp.scaling.survey import gauge_for, noise_of, survey_start
 
@@ -33,5 +33,7 @@ def check_derivatives(problem: Problem, x: Any, *, most: int = 10) -> tuple[Wron
     oracle, survey = survey_start(problem, x, Differences(), None)
     noise = noise_of(oracle, survey.roughness, survey.point, survey.derivatives)
     everything = np.ones(len(noise.rows) + 1, dtype=bool)
-    oracle.gauge = gauge_for(survey.sizes, noise, everything, survey.roughness is not None)
+    oracle = oracle.with_gauge(
+        gauge_for(survey.sizes, noise, everything, survey.roughness is not None)
+    )
     return wrong_derivatives(oracle, survey.point, survey.derivatives, noise, most)

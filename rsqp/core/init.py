@@ -23,7 +23,7 @@ from rsqp.scaling import Scaling
 from rsqp.scaling.rules import linearise
 from rsqp.scaling.survey import Survey, noise_of, survey_start
 from rsqp.solver import Solver
-from rsqp.state import Findings, Frame, State, Trail
+from rsqp.state import Frame, State, Trail
 
 
 @quietly
@@ -51,7 +51,9 @@ def init(
     if not (old is None or isinstance(old, State)):
         raise TypeError(f"warm_start must be a result of rsqp, not {warm_start!r:.80}")
     earlier = None if old is None else survey_of(old)
-    oracle, survey = survey_start(problem, x0, solver.differences, solver.sparse, earlier)
+    oracle, survey = survey_start(
+        problem, x0, solver.differences, solver.sparse, earlier, solver.survey
+    )
     check_norms(solver, oracle.layout)
     frame = first_frame(oracle, solver, survey)
     if old is not None:
@@ -87,16 +89,13 @@ def check_norms(solver: Solver, layout: Layout) -> None:
 
 def survey_of(state: State) -> Survey:
     """What a state knows of the functions around it."""
-    found = state.frame.findings
-    return Survey(
-        state.point, state.derivatives, state.frame.sizes, found.roughness, found.curvature
-    )
+    frame = state.frame
+    return Survey(state.point, state.derivatives, frame.sizes, frame.roughness, frame.curvature)
 
 
 def first_frame(oracle: Oracle, solver: Solver, survey: Survey) -> Frame:
     differenced = needs_differences(oracle.problem) and oracle.differences.scheme != "complex"
     scaling, point = scaling_for(solver, survey), survey.point
-    looks = () if survey.curvature is None else (("lengths", point),)
     return Frame(
         oracle.layout,
         oracle.differences,
@@ -104,7 +103,8 @@ def first_frame(oracle: Oracle, solver: Solver, survey: Survey) -> Frame:
         survey.sizes,
         survey.sizes,
         noise_of(oracle, survey.roughness, point, survey.derivatives),
-        Findings(survey.roughness, survey.curvature, looks=looks),
+        survey.roughness,
+        survey.curvature,
         read_only(~oracle.given) if differenced else None,
         is_uniform(scaling),
         Parts(solver),
@@ -148,7 +148,7 @@ def state_at(
         None,
         0,
         oracle.counts,
-        noise=noise_of(oracle, frame.findings.roughness, point, derivatives),
+        noise=noise_of(oracle, frame.roughness, point, derivatives),
     )
 
 

@@ -115,7 +115,7 @@ class Path:
         if state.violation:
             rows = largest_missed(state.noise.rows, scaling.rows, state.point.excess)
             noise += self._penalty * (EPSILON * state.violation + min(rows, state.violation))
-        noise *= _ROUNDINGS if state.frame.findings.roughness is None else DEVIATIONS
+        noise *= _ROUNDINGS if state.frame.roughness is None else DEVIATIONS
         return noise if noise < math.inf else 0.0
 
     def search(self, line: Line) -> Landing | None:

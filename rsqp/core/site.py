@@ -13,7 +13,7 @@ from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.evaluation.path import SMALL
 from rsqp.hessians import Site
 from rsqp.hessians.differenced.spot import SampledSite, Spot
-from rsqp.kernels.arrays import Vector, absolute_inner, clip, inner, read_only, times
+from rsqp.kernels.arrays import Matrix, Vector, absolute_inner, clip, inner, read_only, times
 from rsqp.kernels.constructors import evolve
 from rsqp.kernels.matrices import scaled
 from rsqp.measures import gauge_at
@@ -30,10 +30,24 @@ def oracle_at(problem: Problem, state: State, workers: Map | None = None) -> Ora
     return Oracle(problem, frame.layout, frame.differences, gauge_at(state), state.counts, workers)
 
 
-def with_new_hessian(oracle: Oracle, solver: Solver, state: State) -> State:
-    """The state with the H that its policy starts from."""
-    oracle.gauge, policy = gauge_at(state), solver.hessian
-    answer = policy.start(site_of(oracle, state))
+def oracle_for(oracle: Oracle, state: State) -> Oracle:
+    """The same within a step, where it adds to the counts of another oracle."""
+    return oracle.using(state.frame.layout, state.frame.differences, gauge_at(state))
+
+
+def with_new_hessian(
+    oracle: Oracle, solver: Solver, state: State, measured: Matrix | None = None
+) -> State:
+    """The state with the H that its policy starts from. ``measured`` is in the user's units."""
+    policy, site, scaling = (
+        solver.hessian,
+        site_of(oracle_for(oracle, state), state),
+        state.frame.scaling,
+    )
+    if measured is not None:
+        measured = scaled(measured, scaling.objective * scaling.variables, scaling.variables)
+        site = evolve(site, measured=read_only((measured + measured.T) / 2))
+    answer = policy.start(site)
     hessian = expected_curvature(answer, len(state.x), "hessian.start", policy)
     return evolve(state, hessian=hessian, counts=oracle.counts)
 

@@ -46,11 +46,11 @@ def advance(
         expected(solver.radius.update(state.radii, trial), Radii, "radius.update", solver.radius),
         state.hessian,
         frame,
-        extended(oracle, state, trial, line, landing, change),
+        extended(state, point.x),
         direction.memory,
         state.iteration + 1,
         oracle.counts,
-        noise=noise_of(oracle, frame.findings.roughness, point, derivatives),
+        noise=noise_of(oracle, frame.roughness, point, derivatives),
     ), change
 
 

@@ -13,9 +13,9 @@ import scipy.sparse
 from rsqp.evaluation import differences as fd
 from rsqp.evaluation.colouring import colour_columns
 from rsqp.evaluation.layout import Detected, Layout
+from rsqp.evaluation.nearby import AWAY, beside
 from rsqp.evaluation.noise import noise_at
 from rsqp.evaluation.oracle import Oracle, Point
-from rsqp.evaluation.probes import AWAY, beside
 from rsqp.evaluation.sparsity import Changes, find_pattern, scattered
 from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, generic_vector, read_only
 from rsqp.kernels.matrices import row_sizes

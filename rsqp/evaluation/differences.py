@@ -1,6 +1,7 @@
 """Finite differences that never leave the bounds."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from typing import Any, Literal, TypeAlias
 
@@ -9,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from rsqp._validation import between, check_callable, real_array
-from rsqp.kernels.arrays import EPSILON, Indices, Mask, Matrix, Vector, read_only
+from rsqp.kernels.arrays import EPSILON, Indices, Mask, Matrix, Vector, clip, read_only
 from rsqp.kernels.differences import forward_weights, moved_singly, representable, weighted_changes
 from rsqp.kernels.differences import towards_room as towards_room
 from rsqp.kernels.matrices import (
@@ -82,11 +83,13 @@ class Gauge:
         lengths: Each variable's length.
         blur: The largest noise of a differenced function, as a share of that function's size.
         rough: Whether that noise was measured to be more than rounding.
+        axes: A step for each variable, one a row, if differences are not along the variables.
     """
 
     lengths: Vector
     blur: float = EPSILON
     rough: bool = False
+    axes: Matrix | None = None
 
 
 def step_sizes(differences: Differences, gauge: Gauge, x: Vector) -> Vector:
@@ -162,6 +165,25 @@ def where_finite(
         limits = np.where(forwards, x, lower), np.where(backwards & ~forwards, x, upper)
         matrix = estimate(stencil(scheme, x, steps, *limits))
     return matrix
+
+
+def along_axes(
+    evaluate: Evaluate, base: Vector, x: Vector, axes: Matrix, lower: Vector, upper: Vector
+) -> Matrix | None:
+    """The dense Jacobian from central differences along oblique axes, or None without room."""
+    ends = np.array([(lower - x) / axes, (upper - x) / axes])
+    least = np.where(axes != 0, ends.min(axis=0), -np.inf).max(axis=1)
+    most = np.where(axes != 0, ends.max(axis=0), np.inf).min(axis=1)
+    if np.any((most - least < 1) & (axes[:, lower < upper].any(axis=1))):
+        return None
+
+    def on_axes(points: list[Any]) -> list[Any]:
+        return evaluate(list(clip(x + np.array(points) @ axes, lower, upper)))
+
+    size, estimate = len(x), partial(dense_jacobian, on_axes, base)
+    changes = where_finite(estimate, "central", np.zeros(size), np.ones(size), least, most)
+    widths = np.abs(axes).max(axis=0)
+    return np.ascontiguousarray(np.linalg.solve(axes / widths, changes.T).T / widths)
 
 
 def _undefined(matrix: Matrix) -> Mask:

@@ -11,6 +11,7 @@ from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.detection import detect, widen
 from rsqp.evaluation.differences import WAY_OUT, Differences, Gauge
 from rsqp.evaluation.layout import lay_out, starting_point
+from rsqp.evaluation.nearby import beside
 from rsqp.evaluation.oracle import (
     Counts,
     Derivatives,
@@ -21,7 +22,6 @@ from rsqp.evaluation.oracle import (
     needs_differences,
 )
 from rsqp.evaluation.path import SMALL, gains_by_sparse, prefers_sparse
-from rsqp.evaluation.probes import beside
 from rsqp.evaluation.returned import as_number, as_vector
 from rsqp.kernels.arrays import Matrix, Vector, clip, generic_vector, read_only
 from rsqp.kernels.matrices import (
@@ -84,11 +84,15 @@ def guess_lengths(x: Vector, lower: Vector, upper: Vector, least: float = 1 / OR
 
 
 def first_derivatives(
-    oracle: Oracle, start: Point, sparse: bool | None
+    oracle: Oracle, start: Point, sparse: bool | None, search: bool
 ) -> tuple[Point, Derivatives]:
-    """The derivatives at the start or beside it. The oracle learns the path and constant blocks."""
+    """The derivatives at the start or beside it. The oracle learns the path and constant blocks.
+
+    Args:
+        search: Whether to look for a pattern of nonzeros that the problem does not declare.
+    """
     aside = None
-    if len(start.x) > SMALL and (aside := detect(oracle, start)) is None:
+    if len(start.x) > SMALL and not (search and (aside := detect(oracle, start))):
         _check_size(oracle)
     point, gradient, blocks = _differentiable_start(oracle, start)
     if oracle.layout.detected is not None:  # the start may lie on another branch than its side

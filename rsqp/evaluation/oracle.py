@@ -53,6 +53,9 @@ class Counts:
     hessians: int = 0
 
 
+_NONE = Counts()
+
+
 @attrs.frozen(eq=False)
 class Point:
     """The functions' values at x. ``excess`` is how far each row lies outside its limits."""
@@ -92,8 +95,17 @@ class Oracle:
     ) -> None:
         self.problem, self.layout, self.differences = problem, layout, differences
         self.gauge, self._workers, self._call = gauge, workers, user_call()
-        self._values, self._gradients = counts.values, counts.gradients
-        self._hessians = counts.hessians
+        self._tally = [counts.values, counts.gradients, counts.hessians]
+
+    def using(self, layout: Layout, differences: fd.Differences, gauge: fd.Gauge) -> "Oracle":
+        """An oracle that evaluates in another way, and adds to the same counts."""
+        other = Oracle(self.problem, layout, differences, gauge, _NONE, self._workers)
+        other._tally = self._tally
+        return other
+
+    def with_gauge(self, gauge: fd.Gauge) -> "Oracle":
+        """The same for another gauge alone."""
+        return self.using(self.layout, self.differences, gauge)
 
     @property
     def _blocks(self) -> Iterator[tuple[Block, Constraint]]:
@@ -101,7 +113,7 @@ class Oracle:
 
     @property
     def counts(self) -> Counts:
-        return Counts(self._values, self._gradients, self._hessians)
+        return Counts(*self._tally)
 
     @property
     def given(self) -> Mask:
@@ -123,7 +135,7 @@ class Oracle:
 
     def point(self, x: Vector) -> Point | None:
         """The values at x, or None if one of them is not finite."""
-        self._values += 1
+        self._tally[0] += 1
         call = self._call
         objective = as_number(call(self.problem.objective, x.copy()), "the objective")
         parts = [as_vector(call(c.function, x.copy()), b.label, b.size) for b, c in self._blocks]
@@ -163,7 +175,7 @@ class Oracle:
 
     def gradient(self, x: Vector) -> Vector:
         """The objective's gradient alone, which the problem must give."""
-        self._gradients += 1
+        self._tally[1] += 1
         return self._given_gradient(x)
 
     def _given_gradient(self, x: Vector) -> Vector:
@@ -173,7 +185,7 @@ class Oracle:
         self, x: Vector, point: Point | None, with_gradient: bool = True
     ) -> tuple[Vector, list[Matrix]]:
         """The gradient, or else zeros; and each block's Jacobian in the form in which it came."""
-        self._gradients += 1
+        self._tally[1] += 1
         found: list[Any] = [None]
         if not with_gradient:
             found[0] = np.zeros(len(x))
@@ -217,7 +229,7 @@ class Oracle:
             if block.constant_jacobian is not None
         }
         missing = [i for i in range(len(blocks) + 1) if i not in found]
-        found |= self._by_methods(point, missing, lambda estimate: estimate(at))
+        found |= self._by_methods(point, missing, lambda method, *given: method(*given, at))
         return stacked([to_path(found[i], True) for i in sorted(found)], len(target), sparse=True)
 
     def owners(self, rows: Indices) -> tuple[list[int], Indices]:
@@ -230,19 +242,24 @@ class Oracle:
     def _estimate(self, point: Point, missing: list[int]) -> dict[int, Matrix]:
         """Differences of the objective (number 0) and of the blocks (from 1) that are missing."""
         limits = self.steps(point.x), self.layout.lower, self.layout.upper
-        scheme, x = self.differences.scheme, point.x
-        return self._by_methods(
-            point, missing, lambda way: fd.where_finite(way, scheme, x, *limits)
-        )
+        scheme, x, axes = self.differences.scheme, point.x, self.gauge.axes
+
+        def apply(method: _Method, evaluate: fd.Evaluate, base: Vector) -> Matrix:
+            if axes is not None and method is fd.dense_jacobian:
+                if (found := fd.along_axes(evaluate, base, x, axes, *limits[1:])) is not None:
+                    return found
+            return fd.where_finite(partial(method, evaluate, base), scheme, x, *limits)
+
+        return self._by_methods(point, missing, apply)
 
     def _by_methods(
-        self, point: Point, missing: list[int], apply: Callable[[Any], Matrix]
+        self, point: Point, missing: list[int], apply: Callable[..., Matrix]
     ) -> dict[int, Matrix]:
-        """Each function's matrix. ``apply`` is given what turns a stencil into one."""
+        """Each function's matrix. ``apply`` is given a method, a way to evaluate and the base."""
         found = {}
         for members, method in self._methods(missing):
             function, base = self._together(point, members)
-            matrix = apply(partial(method, partial(self._at_each, function), base))
+            matrix = apply(method, partial(self._at_each, function), base)
             for i, (_, _, start, stop) in zip(members, function.parts, strict=True):
                 found[i] = matrix if len(members) == 1 else matrix[start:stop]
         return found
@@ -270,7 +287,7 @@ class Oracle:
         return methods
 
     def _at_each(self, function: Together, points: list[Any]) -> list[Any]:
-        self._values += len(points)
+        self._tally[0] += len(points)
         return at_each(function, self._workers, self._call, points)
 
     def _together(self, point: Point, members: Sequence[int]) -> tuple[Together, Vector]:
@@ -288,7 +305,7 @@ class Oracle:
 
     def hessian(self, x: Vector, multipliers: Vector) -> Matrix | LinearOperator:
         """The Hessian of the Lagrangian. It stays an operator only on the sparse path."""
-        self._hessians += 1
+        self._tally[2] += 1
         problem, size, sparse = self.problem, len(x), self.layout.sparse
         if problem.lagrangian_hessian is not None:
             given = self._call(problem.lagrangian_hessian, x.copy(), multipliers.copy())

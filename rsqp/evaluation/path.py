@@ -5,8 +5,8 @@ import scipy.sparse
 from scipy.linalg.lapack import dpotrf
 
 from rsqp.evaluation.detection import THIN
+from rsqp.evaluation.nearby import AWAY, beside
 from rsqp.evaluation.oracle import Oracle, Point, has_hessians
-from rsqp.evaluation.probes import AWAY, beside
 from rsqp.evaluation.sparsity import scattered
 from rsqp.kernels.arrays import Matrix, largest
 from rsqp.kernels.matrices import DENSE_LIMIT, is_dense, row_sizes, scaled

@@ -83,6 +83,8 @@ class BFGS:
     def start(self, site: Site, /) -> Curvature:
         size = len(site.step)
         check_fits(size, size, "the BFGS matrix", "leave the choice of Hessian policy to rsqp")
+        if site.measured is not None and (found := self._factored((site.measured, 0.0, site.step))):
+            return Curvature(found[0], _Memory(found[1], None))
         return Curvature(np.eye(size) * max(_FIRST, self.lowest))
 
     def update(self, last: Curvature, site: Site, /) -> Curvature:
@@ -103,10 +105,18 @@ class BFGS:
             term, course = self._adapted(matrix, factor, course, pair, push, site)
         else:
             term = self._updated(matrix, factor, pair, push, site.length >= 1)
-        found = factored_update(*term, _ROUNDING, self.lowest)
-        if found is None or not len(matrix) * diagonal_range(found[0])[1] < self.highest / 2:
+        if (found := self._factored(term)) is None:
             return self.start(site)
         return Curvature(found[0], _Memory(found[1], course))
+
+    def _factored(self, term: _Term) -> tuple[Matrix, Matrix] | None:
+        """The sum and its factor, if its eigenvalues are within the limits."""
+        found = factored_update(*term, _ROUNDING, self.lowest)
+        return (
+            found
+            if found and len(term[0]) * diagonal_range(found[0])[1] < self.highest / 2
+            else None
+        )
 
     def _adapted(
         self,

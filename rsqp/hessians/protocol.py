@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import attrs
 
-from rsqp.kernels.arrays import Vector
+from rsqp.kernels.arrays import Matrix, Vector
 from rsqp.model import Curvature, Linearisation, Multipliers
 
 
@@ -32,6 +32,8 @@ class Site:
         fall: How much the Lagrangian's value fell over the last step, or None at a start and
             wherever ``exact`` is given.
         noise: The error that ``fall`` may have.
+        measured: At a restart after an examination, the Hessian that it measured, as a positive
+            definite array. Otherwise None.
     """
 
     model: Linearisation
@@ -47,6 +49,7 @@ class Site:
     iteration: int = 0
     fall: float | None = None
     noise: float = 0.0
+    measured: Matrix | None = None
 
 
 class HessianPolicy(Protocol):

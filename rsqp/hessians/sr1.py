@@ -34,7 +34,7 @@ class SR1:
     def start(self, site: Site, /) -> Curvature:
         size = len(site.step)
         check_fits(size, size, "the SR1 matrix", "leave the choice of Hessian policy to rsqp")
-        estimate = np.eye(size)
+        estimate = np.eye(size) if site.measured is None else site.measured
         return Curvature(within_limits(estimate, self.lowest, self.highest), read_only(estimate))
 
     def update(self, last: Curvature, site: Site, /) -> Curvature:

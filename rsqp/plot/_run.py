@@ -12,12 +12,12 @@ from rsqp._validation import check_callable
 from rsqp.core.init import init
 from rsqp.driver import solve
 from rsqp.kernels.arrays import Mask, Matrix, Vector, read_only
+from rsqp.measures import user_violation
 from rsqp.problem import Problem
 from rsqp.report.multipliers import kkt_residual
 from rsqp.report.result import Result
 from rsqp.solver import Solver
 from rsqp.state import Info, State
-from rsqp.stopping.standing import user_violation
 
 COLOURS = ("C0", "C1", "C4", "C3", "C5", "C6", "C9")  # green is for the feasible region
 

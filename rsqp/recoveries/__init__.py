@@ -3,7 +3,20 @@
 from rsqp.recoveries.differences import CentralDifferences
 from rsqp.recoveries.nudge import Nudge
 from rsqp.recoveries.protocol import Recovery, Restart, Review
+from rsqp.recoveries.repairs import DensePath, Lengths, Pattern, UserRows
 from rsqp.recoveries.rescale import Rescale
 from rsqp.recoveries.saddle import LeaveSaddle
 
-__all__ = ["CentralDifferences", "LeaveSaddle", "Nudge", "Recovery", "Rescale", "Restart", "Review"]
+__all__ = [
+    "CentralDifferences",
+    "DensePath",
+    "LeaveSaddle",
+    "Lengths",
+    "Nudge",
+    "Pattern",
+    "Recovery",
+    "Rescale",
+    "Restart",
+    "Review",
+    "UserRows",
+]

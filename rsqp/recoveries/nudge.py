@@ -7,11 +7,13 @@ from rsqp.kernels.arrays import clip, generic_vector, read_only
 from rsqp.measures import reach_at
 from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
-from rsqp.recoveries.saddle import may_be_trapped
+from rsqp.state import State
 from rsqp.stopping.signs import is_far
 
 _DOUBTFUL = (Outcome.infeasible, Outcome.stalled, Outcome.fritz_john)
 _SHORT = 0.1  # lengths; from nearer than this, a run returns to a true minimum
+_SAME = 1e-6  # of the way that a run has come; rounding and differences break a symmetry by less
+_UNMOVED = 1e-3  # lengths; the least that counts as a way
 
 
 def _distances(given: tuple[float, ...]) -> tuple[float, ...]:
@@ -61,6 +63,14 @@ class Nudge:
             return turns[:2]
         if layout.linear[state.point.excess != 0].all():
             return []  # a conflict of linear rows is global
-        if review.outcome is Outcome.stalled or may_be_trapped(state, layout.lower < layout.upper):
+        if review.outcome is Outcome.stalled or _may_be_trapped(state):
             return turns
         return [turn for turn in turns if self.distances[turn] > _SHORT]
+
+
+def _may_be_trapped(state: State) -> bool:
+    """Whether the run has kept to a subspace: a variable has not moved, or two have moved alike."""
+    frame = state.frame
+    travel = np.abs(state.x - frame.origin.x) / frame.scaling.variables
+    travel = np.sort(travel[frame.layout.lower < frame.layout.upper])
+    return bool(np.any(np.diff(travel, prepend=0.0) <= _SAME * travel.max(initial=_UNMOVED)))

@@ -7,16 +7,17 @@ import attrs
 
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.oracle import Point
+from rsqp.examiners import Inquiry
 from rsqp.kernels.arrays import Vector
 from rsqp.model import Linearisation
 from rsqp.outcome import Outcome
-from rsqp.state import State
+from rsqp.state import Info, State
 from rsqp.stopping import Tolerances
 
 
 @attrs.frozen(eq=False)
 class Review:
-    """A run that is about to end, or that has gone another ten iterations.
+    """A run that is about to end, or that has gone some more iterations.
 
     Attributes:
         state: Where the run stands.
@@ -27,6 +28,8 @@ class Review:
         tolerances: The tolerances of the solver's stopping test, for a recovery to go by.
         rise: A function that takes a scaled step, and returns the change of the scaled Lagrangian
             over it, or None if that is not finite. Each call costs one value.
+        info: What happened in the last step.
+        inquiry: A function that returns what an examiner would be given at this state.
     """
 
     state: State
@@ -35,6 +38,8 @@ class Review:
     near: Callable[[Vector], Linearisation | None]
     tolerances: Tolerances = attrs.field(factory=Tolerances)
     rise: Callable[[Vector], float | None] = lambda step: None
+    info: Info = Info()
+    inquiry: Callable[[], Inquiry] | None = None
 
     @property
     def feasible(self) -> bool:
@@ -59,12 +64,20 @@ class Restart:
             keeps H, the penalty and the scaling.
         rows_first: Whether a run from ``x`` ignores the objective until the rows are met.
             This keeps the objective from pulling it back to an infeasible point.
+        user_rows: Whether all rows share one scaling factor from now on. Without ``x``, the run
+            stays where it is and measures nothing.
+        wider_pattern: Whether to test a detected pattern of nonzeros. The run restarts, where it
+            is, only if the pattern lacks an entry.
+        dense: Whether to go on with dense matrices, from where the run is.
     """
 
     reason: str
     x: Vector | None = None
     differences: Differences | None = None
     rows_first: bool = False
+    user_rows: bool = attrs.field(default=False, kw_only=True)
+    wider_pattern: bool = attrs.field(default=False, kw_only=True)
+    dense: bool = attrs.field(default=False, kw_only=True)
 
 
 class Recovery(Protocol):

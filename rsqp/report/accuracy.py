@@ -1,13 +1,19 @@
 """How accurate an answer is."""
 
+import math
 from typing import Literal
 
 import attrs
 
+from rsqp.evaluation.noise import HIDDEN
+from rsqp.evidence import Evidence
+from rsqp.kernels.arrays import inner
+from rsqp.measures import noise_of_lagrangian, unit_at, user_multipliers_at
 from rsqp.state import State
-from rsqp.stopping import Residuals, Tolerances
+from rsqp.stopping import Tolerances
+from rsqp.stopping.residuals import residuals_at
 
-_Cause = Literal["noise", "inexact derivatives", "slow convergence"]
+_Cause = Literal["noise", "kinks", "inexact derivatives", "slow convergence"]
 
 
 @attrs.frozen
@@ -20,7 +26,7 @@ class Accuracy:
         feasibility: The largest miss of a row, on the scale of ``Tolerances.feasibility``.
         objective: An estimate of how far the objective is from its value at the answer, in your
             units. It is never below the objective's noise.
-        limited_by: Why an ``optimal`` result is short of a tolerance: ``"noise"``,
+        limited_by: Why an ``optimal`` result is short of a tolerance: ``"noise"``, ``"kinks"``,
             ``"inexact derivatives"`` or ``"slow convergence"``. It is None for any other outcome,
             and for a run that met the tolerances. Meeting ``Tolerances.objective`` counts, even
             if ``optimality`` is then above its own tolerance.
@@ -32,15 +38,29 @@ class Accuracy:
     limited_by: _Cause | None = None
 
 
-def accuracy_of(state: State, found: Residuals, wanted: Tolerances, optimal: bool) -> Accuracy:
-    """The accuracy of a state that has these residuals."""
+def accuracy_of(state: State, evidence: Evidence, wanted: Tolerances, optimal: bool) -> Accuracy:
+    """The accuracy of a state. What an examination measured outranks what the iteration assumed."""
+    found = state.residuals or residuals_at(state, None)
+    optimality, fall, noise = found.optimality, found.fall, noise_of_lagrangian(state)
+    short = optimality > wanted.optimality and not wanted.is_not_worth_more(found)
+    if optimal and evidence.fall is not None:
+        if short:
+            optimality = min(optimality, math.sqrt(2 * max(evidence.fall, noise) / unit_at(state)))
+        fall = max(evidence.fall, abs(inner(user_multipliers_at(state), state.point.excess)))
+        short = optimality > wanted.optimality if short else noise > wanted.negligible_fall(state)
     cause: _Cause | None = None
-    short = found.optimality > wanted.optimality and not wanted.is_not_worth_more(found)
-    if optimal and (short or found.feasibility > wanted.feasibility):
-        cause = "inexact derivatives" if state.frame.findings.slope_error else "noise"
-        smooth = state.frame.findings.roughness is None
-        unexplained = short and smooth and found.clear_optimality > wanted.optimality
-        if unexplained or found.clear_feasibility > wanted.feasibility:
-            cause = "slow convergence"
-    fall = max(found.fall, state.noise.objective)
-    return Accuracy(found.optimality, found.feasibility, fall, cause)
+    if optimal and evidence.kinked:
+        cause = "kinks"
+    elif optimal and (short or found.feasibility > wanted.feasibility):
+        unexplained = short and min(fall, optimality**2 * unit_at(state) / 2) > HIDDEN * noise
+        slow = found.clear_feasibility > wanted.feasibility or (
+            unexplained and state.frame.estimated is None
+        )
+        cause = (
+            "inexact derivatives"
+            if evidence.slope_error
+            else "slow convergence"
+            if slow
+            else "noise"
+        )
+    return Accuracy(optimality, found.feasibility, max(fall, noise), cause)

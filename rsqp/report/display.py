@@ -2,11 +2,11 @@
 
 import textwrap
 
+from rsqp.measures import user_violation
 from rsqp.norms import Norm
 from rsqp.report.multipliers import kkt_residual
 from rsqp.report.result import Result
 from rsqp.state import Info, State
-from rsqp.stopping.standing import user_violation
 
 HEADER = " iter  values        objective  violation        KKT     length    penalty"
 

@@ -2,17 +2,21 @@
 
 from collections.abc import Sequence
 
-from rsqp.evaluation.derivative_check import WrongDerivative
+import numpy as np
+
 from rsqp.evaluation.names import row_names, titled, variable_name
 from rsqp.evaluation.oracle import needs_differences
-from rsqp.kernels.arrays import largest
+from rsqp.kernels.arrays import Vector, largest
+from rsqp.measures import reach_at
 from rsqp.outcome import Outcome
+from rsqp.probes.derivatives import WrongDerivative
 from rsqp.problem import Problem
 from rsqp.report.accuracy import Accuracy
 from rsqp.report.conflict import Conflict, Limit, worst
 from rsqp.state import State
 
-_NAMED = 4  # rows, and bounds
+_NAMED = 4  # rows, bounds or variables
+_TAKES_PART = 1e-2  # of the largest move in a direction
 _CAUSES = {
     "noise": "The noise in the functions' values allows no more.",
     "inexact derivatives": "The derivatives agree with the values no better than that.",
@@ -20,15 +24,32 @@ _CAUSES = {
 }
 
 
-def optimal(accuracy: Accuracy) -> str:
-    """The message for that outcome."""
-    claim = "Optimization terminated successfully: x is feasible and meets the KKT conditions"
+def optimal(problem: Problem, state: State, accuracy: Accuracy, flat: Sequence[Vector]) -> str:
+    """The message for that outcome, where the objective is ``flat`` in these directions."""
+    claim = "Optimization terminated successfully: x is feasible and "
+    error = f"The objective is right to about {accuracy.objective:.1g}."
     if accuracy.limited_by is None:
-        return f"{claim}."
+        claim += "meets the KKT conditions."
+    elif accuracy.limited_by == "kinks":
+        claim += f"is a minimum on a kink of the objective, where no gradient vanishes. {error}"
+    else:
+        claim += (
+            f"meets the KKT conditions, to an accuracy of {accuracy.optimality:.1g} in optimality "
+            f"and {accuracy.feasibility:.1g} in feasibility. {error} {_CAUSES[accuracy.limited_by]}"
+        )
+    return f"{claim} {_undetermined(problem, state, flat)}" if flat else claim
+
+
+def _undetermined(problem: Problem, state: State, flat: Sequence[Vector]) -> str:
+    moves = np.abs(flat) / reach_at(state)
+    moved = np.flatnonzero(np.any(moves > _TAKES_PART * moves.max(axis=1, keepdims=True), axis=0))
+    names = [titled(f"x[{j}]", variable_name(problem, j)) for j in moved[:_NAMED]]
+    listed = ", ".join(names) + f" and {len(moved) - _NAMED} more" * (len(moved) > _NAMED)
+    if len(moved) > len(flat):
+        return f"The objective does not determine {listed} separately: see `undetermined`."
     return (
-        f"{claim}, to an accuracy of {accuracy.optimality:.1g} in optimality and "
-        f"{accuracy.feasibility:.1g} in feasibility. The objective is right to about "
-        f"{accuracy.objective:.1g}. {_CAUSES[accuracy.limited_by]}"
+        f"The objective does not depend on {listed} here. If it should, x is on a plateau: try "
+        "another start."
     )
 
 

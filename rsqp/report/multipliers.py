@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rsqp.kernels.arrays import any_nonzero, largest, read_only, times
+from rsqp.kernels.arrays import largest, read_only
 from rsqp.kernels.models import lagrangian_gradient
 from rsqp.kernels.residuals import slackness, split_slopes
+from rsqp.measures import user_multipliers_at
 from rsqp.model import Multipliers
 from rsqp.state import State
 from rsqp.stopping.residuals import ON_BOUND
@@ -16,9 +17,11 @@ def user_multipliers(state: State) -> tuple[Multipliers, float]:
     That residual is the largest entry of the Lagrangian's gradient, or of a multiplier times the
     distance to its limit.
     """
-    scaling, layout, gradient = state.frame.scaling, state.frame.layout, state.derivatives.gradient
-    # Without an objective, Q's multipliers only reflect H.
-    rows = times(state.multipliers.rows, scaling.rows) * (any_nonzero(gradient) / scaling.objective)
+    layout, gradient, rows = (
+        state.frame.layout,
+        state.derivatives.gradient,
+        user_multipliers_at(state),
+    )
     left = lagrangian_gradient(gradient, state.derivatives.jacobian, rows)
     lengths, limits = state.frame.sizes.variables, (layout.row_lower, layout.row_upper)
     slopes, bounds, _ = split_slopes(left, state.x, layout.lower, layout.upper, lengths, ON_BOUND)

@@ -2,11 +2,11 @@
 
 import attrs
 
-from rsqp.evaluation.derivative_check import WrongDerivative
 from rsqp.evaluation.oracle import Counts
 from rsqp.kernels.arrays import Vector
 from rsqp.kernels.records import keeps_locks
 from rsqp.outcome import Outcome
+from rsqp.probes.derivatives import WrongDerivative
 from rsqp.report.accuracy import Accuracy
 from rsqp.report.conflict import Conflict
 from rsqp.state import State
@@ -42,6 +42,8 @@ class Result:
         wrong_derivatives: For a stalled result, the entries of your derivatives that finite
             differences contradict.
         accuracy: How nearly ``x`` meets the KKT conditions, and what kept it from doing better.
+        undetermined: For an optimal result, the directions in which ``x`` can move without
+            changing the objective or leaving the active limits. Each has a largest entry of 1.
     """
 
     outcome: Outcome
@@ -60,6 +62,7 @@ class Result:
     conflict: Conflict | None = None
     wrong_derivatives: tuple[WrongDerivative, ...] = ()
     accuracy: Accuracy | None = None
+    undetermined: tuple[Vector, ...] = ()
 
     def __repr__(self) -> str:
         return (

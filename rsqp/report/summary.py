@@ -1,5 +1,7 @@
 """From the states of a run to its result."""
 
+from rsqp.evidence import Evidence
+from rsqp.measures import user_violation
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
 from rsqp.report import messages
@@ -8,19 +10,22 @@ from rsqp.report.conflict import find_conflict
 from rsqp.report.multipliers import user_multipliers
 from rsqp.report.result import Result
 from rsqp.state import State
-from rsqp.stopping.residuals import residuals_at
-from rsqp.stopping.standing import Judge, user_violation
+from rsqp.stopping.standing import Judge
 
 
-def summarise(problem: Problem, judge: Judge, outcome: Outcome, best: State, last: State) -> Result:
-    """The result that reports the point of ``best``, for a run that ended at ``last``."""
+def summarise(problem: Problem, judge: Judge, outcome: Outcome, last: State) -> Result:
+    """The result of a run that ended at this state, by its own verdict or on a limit."""
+    best = last
+    if outcome in (Outcome.iteration_limit, Outcome.time_limit) and last.outcome is None:
+        best = judge.reported(last)
+        outcome = best.outcome or outcome
     violation, conflict, optimal = user_violation(judge.norm, best), None, outcome == "optimal"
     feasible = outcome in (Outcome.optimal, Outcome.unbounded) or not judge.standing(best)[0]
-    residuals = best.residuals or residuals_at(best, None)
-    accuracy = accuracy_of(best, residuals, judge.tolerances, optimal)
-    wrong = last.frame.findings.wrong if outcome is Outcome.stalled else ()
+    evidence = best.evidence or Evidence()
+    accuracy = accuracy_of(best, evidence, judge.tolerances, optimal)
+    wrong, undetermined = evidence.wrong, evidence.undetermined if optimal else ()
     if optimal:
-        message = messages.optimal(accuracy)
+        message = messages.optimal(problem, best, accuracy, undetermined)
     elif outcome is Outcome.infeasible:
         conflict = find_conflict(problem, judge.norm, best)
         message = messages.infeasible(conflict, violation)
@@ -46,4 +51,5 @@ def summarise(problem: Problem, judge: Judge, outcome: Outcome, best: State, las
         conflict=conflict,
         wrong_derivatives=wrong,
         accuracy=accuracy,
+        undetermined=undetermined,
     )

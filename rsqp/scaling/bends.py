@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 import scipy.sparse
 
+from rsqp.evaluation.nearby import AWAY
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
-from rsqp.evaluation.probes import AWAY
 from rsqp.kernels.arrays import (
     EPSILON,
     Indices,

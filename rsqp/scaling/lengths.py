@@ -59,15 +59,14 @@ def lengths_from(
     )
 
 
-def tempered(found: Bends, lengths: Vector, old: Vector, way: Vector, wary: bool) -> Vector:
+def tempered(found: Bends, lengths: Vector, old: Vector, way: Vector) -> Vector:
     """New lengths, kept near the ``old``: a point on the way may be a freak, and those led to it.
 
     Args:
         way: How far each variable has come.
-        wary: Whether a length that proves far too short may only grow a step at a time.
     """
     least = np.minimum(old, way + old / _SHRINK**3) / np.where(found.bent(len(old)), _SHRINK, 1.0)
-    most = old * _GROW ** (1 if wary else 3)
+    most = old * _GROW
     # A size from long ago must not carry a variable far beyond where its slope has changed.
     sloping = found.among((found.bends > 0) & (found.bends < found.slopes * found.moves))
     turns = sloping.slopes * sloping.moves**2 / sloping.bends

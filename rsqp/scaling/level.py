@@ -5,8 +5,8 @@ Its slopes there are zero or truncation error, and lengths that are measured the
 
 import numpy as np
 
+from rsqp.evaluation.nearby import AWAY, beside
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
-from rsqp.evaluation.probes import AWAY, beside
 from rsqp.kernels.arrays import largest
 
 _STEPS = 100.0  # of a difference; a minimum that is nearer than these is at x for all that we know

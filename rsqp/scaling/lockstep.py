@@ -6,8 +6,8 @@ Variables that share no row then share a call to the rows, as they do in a diffe
 import numpy as np
 import scipy.sparse
 
+from rsqp.evaluation.nearby import AWAY
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of
-from rsqp.evaluation.probes import AWAY
 from rsqp.kernels.arrays import EPSILON, Indices, Mask, Vector, clip
 from rsqp.scaling import bends as one
 from rsqp.scaling.bends import Bends

@@ -18,25 +18,20 @@ from rsqp.evaluation.first import (
     with_dependence,
 )
 from rsqp.evaluation.layout import Layout
-from rsqp.evaluation.noise import Noise, Roughness, noise_at
+from rsqp.evaluation.nearby import AWAY, beside
+from rsqp.evaluation.noise import Noise, Roughness, noise_at, revised
 from rsqp.evaluation.oracle import (
     Derivatives,
     Oracle,
     Point,
     needs_differences,
     slopes_of,
-)
-from rsqp.evaluation.probes import (
-    AWAY,
-    belied,
-    beside,
-    refuse_real_functions,
-    roughness_at,
-    unsmooth,
+    values_of,
 )
 from rsqp.kernels.arrays import (
     EPSILON,
     Mask,
+    Matrix,
     Vector,
     any_nonzero,
     largest,
@@ -45,6 +40,7 @@ from rsqp.kernels.arrays import (
     read_only,
 )
 from rsqp.kernels.differences import largest_blur
+from rsqp.probes.noise import belied, flat_functions, measure_noise, unsmooth
 from rsqp.problem import Problem
 from rsqp.scaling.bends import Bends
 from rsqp.scaling.lengths import CLOSE, above_noise, lengths_from, tempered
@@ -84,13 +80,16 @@ def noise_of(
     return noise_at(oracle.differences.precision, roughness, *values)
 
 
-def gauge_for(sizes: Sizes, noise: Noise, estimated: Mask, rough: bool) -> Gauge:
+def gauge_for(
+    sizes: Sizes, noise: Noise, estimated: Mask, rough: bool, axes: Matrix | None = None
+) -> Gauge:
     """The gauge of differences for the ``estimated`` functions, the objective first."""
     blur = largest_blur(noise.objective, noise.rows, sizes.objective, sizes.rows, estimated)
     return Gauge(
         sizes.variables,
         min(max(blur * (_TYPICAL if rough else 1 / _TYPICAL), EPSILON), _MOST_BLUR),
         rough,
+        axes,
     )
 
 
@@ -100,11 +99,13 @@ def survey_start(
     differences: Differences,
     sparse: bool | None,
     earlier: Survey | None = None,
+    measure: bool = True,
 ) -> tuple[Oracle, Survey]:
     """An oracle for the problem, and the survey of its start.
 
     Args:
         earlier: That of a like problem, whose lengths are trusted.
+        measure: Whether anything may be evaluated beyond the values and the derivatives.
     """
     oracle, point = first_point(problem, x0, differences, sparse)
     roughness, estimated = None, needs_differences(problem)
@@ -114,49 +115,55 @@ def survey_start(
         if estimated:
             noise = noise_of(oracle, roughness, earlier.point, earlier.derivatives)
             oracle.gauge = gauge_for(earlier.sizes, noise, ~oracle.given, roughness is not None)
-    point, derivatives = first_derivatives(oracle, point, sparse)
+    point, derivatives = first_derivatives(oracle, point, sparse, measure)
     if estimated and differences.scheme == "complex":
-        refuse_real_functions(oracle, point, derivatives)
+        _refuse_real_functions(oracle, point, derivatives)
         estimated = False
     noise = noise_of(oracle, roughness, point, derivatives)
     lengths = oracle.gauge.lengths if earlier is None else earlier.sizes.variables
     sizes = sizes_at(oracle.layout, point, derivatives, noise, lengths)
     survey = Survey(point, derivatives, sizes, roughness, earlier.curvature if earlier else None)
-    if earlier is None:
+    if earlier is None and measure:
         survey = _checked(oracle, survey, noise, estimated)
+    if estimated:
+        noise = noise_of(oracle, survey.roughness, point, survey.derivatives)
+        oracle = oracle.with_gauge(
+            gauge_for(survey.sizes, noise, ~oracle.given, survey.roughness is not None)
+        )
     if (cleaned := with_dependence(oracle, point, survey.derivatives)) is not survey.derivatives:
         survey = attrs.evolve(survey, derivatives=cleaned)
     return oracle, survey
 
 
 def measured(
-    oracle: Oracle, old: Survey, origin: Point | None = None, which: Mask | None = None
+    oracle: Oracle, old: Survey, origin: Point | None = None, again: bool = False
 ) -> Survey:
     """The survey with measured lengths, and with differences taken again if they called for it.
 
     Args:
         origin: Where the run began, if it has moved. Near a minimum the slopes vanish and give no
             size, so the way there has to.
-        which: The variables to measure, if not all. The functions' sizes then stay as they are.
+        again: Whether to take the differences again in any case.
     """
     layout, point, derivatives = oracle.layout, old.point, old.derivatives
     noise, guess = noise_of(oracle, old.roughness, point, derivatives), old.sizes.variables
-    before, oracle.gauge = oracle.gauge, attrs.evolve(oracle.gauge, lengths=guess)
-    chosen, count = np.ones(len(guess), dtype=bool) if which is None else which, len(point.rows) + 1
+    before, count = oracle.gauge, len(point.rows) + 1
+    oracle, chosen = (
+        oracle.with_gauge(attrs.evolve(before, lengths=guess)),
+        np.ones(len(guess), dtype=bool),
+    )
     shares = old.roughness.shares if old.roughness else np.zeros(count)
     shares = shares + oracle.differences.precision
     found = bends_at(oracle, point, derivatives, noise.together, shares, chosen)
 
     way = _way_from(origin or point, point, layout, found)
     seen = found.typical(way, count)
-    if which is not None:
-        seen = np.append(old.sizes.objective, old.sizes.rows)
-    elif (fall := abs(point.objective - (origin or point).objective)) > 0:
+    if (fall := abs(point.objective - (origin or point).objective)) > 0:
         seen[0] = min(seen[0], fall)
     held, widths = held_at_bounds(layout, point, derivatives), layout.upper - layout.lower
-    lengths = np.where(chosen, _lengths(oracle, old, noise, found, seen), guess)
+    lengths = _lengths(oracle, old, noise, found, seen)
     if way.any():
-        lengths = tempered(found, lengths, guess, way, which is None or layout.detected is not None)
+        lengths = tempered(found, lengths, guess, way)
     lengths = above_noise(found, lengths, widths, noise.objective, held)
 
     if needs_differences(oracle.problem):
@@ -165,11 +172,13 @@ def measured(
         )
         changes = np.where(changes > 0, np.maximum(changes, seen), np.inf)
         sizes = Sizes(lengths, changes[0], changes[1:])
-        oracle.gauge = gauge_for(sizes, noise, ~oracle.given, old.roughness is not None)
+        oracle = oracle.with_gauge(
+            gauge_for(sizes, noise, ~oracle.given, old.roughness is not None)
+        )
         change = lengths / before.lengths * (oracle.gauge.blur / before.blur) ** 0.5
-        if largest(np.log(change)) > np.log(CLOSE):
-            again = oracle.derivatives(point)
-            derivatives = again if again.finite else derivatives
+        if again or largest(np.log(change)) > np.log(CLOSE):
+            fresh = oracle.derivatives(point)
+            derivatives = fresh if fresh.finite else derivatives
     free = found.among((found.functions > 0) | ~held[found.variables])
     most = free.largest(free.over(lengths), count)
     sizes = sizes_at(layout, point, derivatives, noise, lengths, 2 * most[0], most[1:])
@@ -205,16 +214,40 @@ def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> S
         doubtful = bool(
             belied(oracle, point, survey.derivatives, noise, AWAY * survey.sizes.variables).any()
         )
-    if (estimated or doubtful) and any_nonzero(
-        suspects := unsmooth(oracle, point, survey.derivatives, noise)
-    ):
-        roughness = roughness_at(oracle, point, survey.derivatives, None, noise.together, suspects)
-        survey, doubtful = attrs.evolve(survey, roughness=roughness), True
+    if (estimated or doubtful) and (
+        heard := with_noise_checked(oracle, survey, noise)
+    ) is not survey:
+        survey, doubtful = heard, True
     if estimated and not doubtful and _is_level(oracle, survey, noise):
         return (None if odd else _sized_by_bends(oracle, survey, noise)) or measured(oracle, survey)
     if doubtful and layout.sparse and not estimated:
         return _plain_unless_most_differ(oracle, measured(oracle, survey), noise)
     return measured(oracle, survey) if doubtful else survey
+
+
+def with_noise_checked(oracle: Oracle, survey: Survey, noise: Noise) -> Survey:
+    """The survey itself if one value bears the derivatives out, or else with measured noise."""
+    here = survey.point, survey.derivatives
+    if not any_nonzero(suspects := unsmooth(oracle, *here, noise)):
+        return survey
+    found = measure_noise(oracle, *here, noise.together, suspects)
+    return attrs.evolve(survey, roughness=revised(None, found, noise.together, survey.point))
+
+
+def _refuse_real_functions(oracle: Oracle, start: Point, derivatives: Derivatives) -> None:
+    """Refuse a function that drops the imaginary part, in which the complex step lies."""
+    suspects = flat_functions(derivatives) & ~oracle.given
+    x = beside(start.x, oracle.layout, AWAY * oracle.gauge.lengths)
+    if not suspects.any() or (away := oracle.point(x)) is None:
+        return
+    suspects &= flat_functions(oracle.derivatives(away)) & (values_of(away) != values_of(start))
+    if suspects.any():
+        row = int(suspects.argmax()) - 1
+        owners = (b.label for b in oracle.layout.blocks if b.rows.start <= row < b.rows.stop)
+        raise ValueError(
+            f"{next(owners, 'the objective')} drops the imaginary part of x, as abs and norm do, "
+            "so the complex step ('cs') cannot differentiate it: use another scheme"
+        )
 
 
 def _plain_unless_most_differ(oracle: Oracle, found: Survey, noise: Noise) -> Survey:

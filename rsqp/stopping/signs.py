@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from rsqp.kernels.arrays import Mask, Vector, largest
+from rsqp.kernels.arrays import Vector, largest
 from rsqp.kernels.matrices import row_sizes, scaled
 from rsqp.measures import reach_at
 from rsqp.model import excess_of
@@ -22,8 +22,6 @@ _GROWING = 1.5  # from one step to the next
 _SETTLED = 1.2  # the growth of multipliers that have a limit, in one step
 _LEVEL = 10  # iterations over which the violation must stay level
 _OFTEN = 5  # iterations between looks at how far x has run
-_SLIDE = 6  # steps; the best of their first half is what the run has since gained on
-_BELIED = 30.0  # times the fall that is thought to be left
 _NO_STEP = 1e-10  # lengths
 
 
@@ -32,7 +30,7 @@ def is_under_way(progress: Progress, optimality: float, feasibility: float) -> b
     state, direction = progress.state, progress.direction
     noise = state.noise.objective * state.frame.scaling.objective
     if direction is not None:
-        if direction.residual is not None or state.frame.findings.roughness is not None:
+        if direction.residual is not None or state.frame.roughness is not None:
             return False
         return direction.curvature > _FAR * ((_FAR * optimality) ** 2 + noise) or (
             misses_at(state)[1] > feasibility
@@ -47,27 +45,13 @@ def is_under_way(progress: Progress, optimality: float, feasibility: float) -> b
 def is_still_gaining(progress: Progress) -> bool:
     """Whether the run is free to try again. Rounding is a bound, and it is often not reached."""
     state = progress.state
-    return not (progress.stuck or state.trail.idle or state.frame.findings.roughness)
-
-
-def is_sliding(progress: Progress) -> bool:
-    """Whether the last steps gained far more than is thought to be left.
-
-    Along a curved valley the model promises little at times, though the run is still on its way.
-    """
-    state = progress.state
-    scale, penalty = state.frame.scaling.objective, state.penalty.value
-    merits = [f + penalty * phi for f, phi in state.trail.merits[-_SLIDE:]]
-    if not merits:
-        return False
-    gain = min(merits[: len(merits) // 2 + 1]) - state.objective * scale - penalty * state.violation
-    return gain > _BELIED * (progress.residuals.fall + state.noise.objective) * scale
+    return not (progress.stuck or state.trail.idle or state.frame.roughness)
 
 
 def can_be_polished(progress: Progress) -> bool:
     """Whether exact derivatives are still leading the run on, so that another step costs little."""
     frame, idle = progress.state.frame, progress.state.trail.idle
-    exact = frame.estimated is None and not (frame.findings.roughness or frame.findings.slope_error)
+    exact = frame.estimated is None and frame.roughness is None
     return exact and not progress.stuck and idle < _POLISHES
 
 
@@ -135,18 +119,6 @@ def violation_is_least(progress: Progress, tolerance: float) -> bool:
         if (change or not steps) and largest(direction.step) > _GROWING * longest:
             return False
     return _promises_little(state, progress.violation_norm)
-
-
-def unbalanced(state: State) -> Mask:
-    """The variables that could lower the violation if they moved far enough, by the linear model.
-
-    For any other variable, the verdict ``infeasible`` does not depend on its length.
-    """
-    model, excess = state.model, excess_of(state.model)
-    slopes, rows = excess @ model.jacobian, (excess != 0) | (model.lower == model.upper)
-    columns = rows @ (model.jacobian * model.jacobian)
-    free = np.where(slopes < 0, model.step_upper > 0, model.step_lower < 0)
-    return np.asarray(free & (slopes**2 > _LITTLE * columns * (excess @ excess)))
 
 
 def _promises_little(state: State, norm: Norm) -> bool:

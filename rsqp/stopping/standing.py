@@ -2,32 +2,20 @@
 
 import attrs
 
-from rsqp.kernels.arrays import largest
-from rsqp.measures import reach_at
-from rsqp.norms import Norm, distance
+from rsqp.evaluation.noise import HIDDEN
+from rsqp.kernels.arrays import inner, largest
+from rsqp.measures import noise_of_lagrangian, reach_at, user_multipliers_at, user_violation
+from rsqp.norms import Norm
 from rsqp.outcome import Outcome
 from rsqp.state import State
-from rsqp.stopping.residuals import HIDDEN, misses_at
 from rsqp.stopping.tolerances import Tolerances
 
 _PATIENCE = 100  # iterations of a second attempt
 _UNDECIDED = (None, Outcome.stalled)
-_LIMITS = (Outcome.iteration_limit, Outcome.time_limit, Outcome.stalled)
 # How much better a second attempt must be, by whether it and the first have a verdict.
 _MARGINS = {(True, False): -1e-3, (False, True): 1e-2}
 _BACK = 0.1  # of the way that a restart went, and of the violation
 _TIE = 1e-9
-_FEW_ENTRIES = 1e5  # in a state; larger states are not kept for comparison
-_BATCH = 50
-_FAR = 1e6  # times the objective's size; the least fall to a feasible point that shows no limit
-
-
-def user_violation(norm: Norm, state: State) -> float:
-    """The distance of the rows from their limits, in the user's units."""
-    if norm.absolute:
-        return norm(state.point.excess)
-    layout = state.frame.layout
-    return distance(norm, state.point.rows, layout.row_lower, layout.row_upper)
 
 
 @attrs.frozen
@@ -43,6 +31,18 @@ class Judge:
             return False, state.objective
         return True, user_violation(self.norm, state)
 
+    def best_before(self, state: State, old: State) -> State | None:
+        """The best state up to ``old``, unless the one that follows it is as good."""
+        best = old.best or old
+        return best if self.standing(best) < self.standing(state) else None
+
+    def has_gained(self, state: State, old: State) -> bool:
+        """Whether a run is feasible, and plainly lower than the state that it went on from."""
+        gain = old.objective - state.objective
+        gain += inner(user_multipliers_at(old), old.point.excess - state.point.excess)
+        least = max(HIDDEN * noise_of_lagrangian(old), self.tolerances.negligible_fall(old) / 2)
+        return gain > least and self.tolerances.accepts_rows(state)
+
     def better_of(self, state: State) -> State:
         """The state, or the verdict that it restarted from if that was at least as good."""
         if (old := state.frame.fallback) is None:
@@ -53,8 +53,30 @@ class Judge:
         size = before if was_infeasible else min(fall, old.frame.sizes.objective, abs(before))
         if (infeasible, value) < (was_infeasible, before - _MARGINS.get(decided, _TIE) * size):
             return state
-        frame = attrs.evolve(old.frame, restarts=state.frame.restarts)
-        return attrs.evolve(old, frame=frame, iteration=state.iteration, counts=state.counts)
+        return self.back_to(old, state)
+
+    def back_to(self, old: State, state: State) -> State:
+        """An earlier state, with what the run has spent and seen since."""
+        frame = attrs.evolve(
+            old.frame, restarts=state.frame.restarts, overruled=state.frame.overruled
+        )
+        best = self.best_before(old, state)
+        return attrs.evolve(
+            old, frame=frame, iteration=state.iteration, counts=state.counts, best=best
+        )
+
+    def reported(self, state: State) -> State:
+        """The state that a run reports if it is cut off here.
+
+        It has an outcome if only a second attempt was cut off.
+        """
+        best = state.best or state
+        kept = self.better_of(
+            attrs.evolve(
+                best, frame=attrs.evolve(best.frame, fallback=state.frame.fallback), outcome=None
+            )
+        )
+        return kept if kept.outcome not in _UNDECIDED else attrs.evolve(best, outcome=None)
 
     def is_fruitless(self, state: State) -> bool:
         """Whether a second attempt has had its time, and is still behind the verdict it left."""
@@ -75,48 +97,3 @@ class Judge:
             return False
         now, least = (user_violation(self.norm, s) for s in (state, old))
         return least <= now < (1 + _BACK) * least
-
-
-class Record:
-    """The best state of a run. Most runs never ask for it, so states are compared in batches."""
-
-    def __init__(self, judge: Judge, start: State) -> None:
-        self._judge, self._states = judge, [start]
-        small = start.model.jacobian.size + len(start.x) ** 2 <= _FEW_ENTRIES
-        self._batch = _BATCH if small else 2
-
-    def offer(self, state: State) -> None:
-        self._states.append(state)
-        if len(self._states) > self._batch:
-            self._states = [state for state in (self._surest(), self._best()) if state]
-
-    def verdict(self, outcome: Outcome, last: State) -> tuple[Outcome, State]:
-        """The outcome and the state to report, in view of the whole run."""
-        if outcome is Outcome.infeasible and not self._judge.standing(self._best())[0]:
-            return Outcome.stalled, self._best()  # the run has been at a feasible point
-        if outcome is Outcome.unbounded:
-            # So far out, rounding hides whether the rows are met. The verdict needs a sure point.
-            sure, first = self._surest(), last.frame.first_sizes.objective
-            far = sure is not None and last.frame.origin.objective - sure.objective > _FAR * first
-            return (outcome, sure) if sure and far else (Outcome.stalled, self._best())
-        looks = last.frame.findings.looks
-        if outcome is Outcome.optimal and looks and looks[-1] == ("kinks", last.point):
-            # Among jumps the last point need not be the lowest, and all nearby share its verdict.
-            best = attrs.evolve(self._best(), residuals=last.residuals, noise=last.noise)
-            near = last.objective - best.objective <= HIDDEN * last.noise.objective
-            return outcome, best if near else last
-        if outcome not in _LIMITS:
-            return outcome, last
-        kept = self._judge.better_of(best := self._best())
-        if kept.outcome in _UNDECIDED:
-            return outcome, best
-        return kept.outcome or outcome, kept  # the limit cut off only a second thought
-
-    def _surest(self) -> State | None:
-        """The lowest state that meets the rows with no allowance for noise."""
-        allowed = self._judge.tolerances.shortfall * self._judge.tolerances.feasibility
-        feasible = (state for state in self._states if misses_at(state)[0] <= allowed)
-        return min(feasible, key=lambda state: state.objective, default=None)
-
-    def _best(self) -> State:
-        return min(reversed(self._states), key=self._judge.standing)

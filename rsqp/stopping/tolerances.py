@@ -1,9 +1,10 @@
-"""The test that gives the verdict."""
+"""The test that proposes a verdict."""
 
 import attrs
 
 from rsqp._validation import between
 from rsqp.kernels.arrays import largest
+from rsqp.measures import bend_at, unit_at
 from rsqp.outcome import Outcome
 from rsqp.state import State
 from rsqp.stopping.protocol import Progress, StoppingTest
@@ -13,7 +14,6 @@ from rsqp.stopping.signs import (
     has_run_away,
     has_settled,
     is_feasible_but_for_rounding,
-    is_sliding,
     is_still_gaining,
     is_under_way,
     violation_is_least,
@@ -23,7 +23,6 @@ _SLOW = 100  # iterations; in so long a run the last digits cost too much
 _SUSPECT = 1e4  # so large a multiplier can hide any slope while it still grows
 _UNBOUNDED = 1e7  # so large a multiplier has no bound
 _DIGITS = 30.0  # a fall goes with the square of a slope; this is one of 8 times the tolerance
-_TILT = 2e5  # times that fall; a steeper slope may be that of a valley's floor
 _READ = 50.0  # times the tolerance; users read slopes in their own units, and expect no more
 _SHORT = 1e-4  # lengths; after so short a step the multipliers are those of the limit
 
@@ -81,14 +80,27 @@ class Tolerances:
             return None
         if residuals.optimality <= self.optimality or self.is_not_worth_more(residuals):
             return Outcome.optimal
-        if residuals.clear_optimality > optimality:
-            return None
-        return None if slow and not stuck and is_sliding(progress) else Outcome.optimal
+        return Outcome.optimal if residuals.clear_optimality <= optimality else None
 
     def is_not_worth_more(self, residuals: Residuals) -> bool:
         """Whether only digits of the objective that interest no one are left to gain."""
-        fall = min(self.objective, _DIGITS * self.optimality**2 * residuals.magnitude)
-        return residuals.fall < fall and residuals.tilt <= _TILT * fall
+        return residuals.fall < self._last_digits(residuals.magnitude)
+
+    def _last_digits(self, magnitude: float) -> float:
+        return min(self.objective, _DIGITS * self.optimality**2 * magnitude)
+
+    def negligible_fall(self, state: State) -> float:
+        """A fall of the objective that is too small to refute a proposal to end at this state."""
+        unit, value = unit_at(state), abs(state.objective)
+        share = max(self.shortfall**2 * min(unit, value), _DIGITS * unit) * self.optimality**2
+        return max(
+            share, self._last_digits(min(value, bend_at(state, state.frame.sizes.variables)))
+        )
+
+    def could_propose(self, residuals: Residuals) -> bool:
+        """Whether this test would ever call a point with these residuals optimal."""
+        near = residuals.clear_optimality <= self.shortfall * self.optimality
+        return near or self.is_not_worth_more(residuals)
 
     def accepts_rows(self, state: State) -> bool:
         """Whether the rows are met as well as any verdict asks, so that the point is feasible."""

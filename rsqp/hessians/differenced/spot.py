@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
+from rsqp.evaluation.nearby import beside
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
-from rsqp.evaluation.probes import beside
 from rsqp.hessians.protocol import Site
 from rsqp.kernels.arrays import Vector
 from rsqp.scaling import Scaling

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 import scipy.sparse
 
+from rsqp.evaluation.nearby import AWAY, beside
 from rsqp.evaluation.oracle import Derivatives, Point, values_of
-from rsqp.evaluation.probes import AWAY, beside
 from rsqp.evaluation.sparsity import Changes
 from rsqp.hessians.differenced.couplings import find_couplings
 from rsqp.hessians.differenced.spot import CLEAR, STALE, Spot, TooDenseError, clear_ratio

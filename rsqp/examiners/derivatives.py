@@ -4,18 +4,20 @@ The steps that a run has taken test most entries for nothing. One more value tes
 that they did not move. Only if something disagrees does the full check look for the entry.
 """
 
+import attrs
 import numpy as np
 
-from rsqp.evaluation.derivative_check import NOTABLE, WrongDerivative, wrong_first_derivatives
+from rsqp.evaluation.nearby import beside
+from rsqp.evaluation.noise import Noise
 from rsqp.evaluation.oracle import Oracle, slopes_of, values_of
-from rsqp.evaluation.probes import beside
+from rsqp.examiners.protocol import Inquiry
 from rsqp.kernels.arrays import EPSILON, Mask, Vector, any_nonzero, largest, prepended
-from rsqp.kernels.constructors import evolve
 from rsqp.kernels.steps import agreement, trapezoid_errors, unmoved, unpressed
 from rsqp.measures import bend_at, gauge_at
 from rsqp.outcome import Outcome
-from rsqp.state import Findings, State
-from rsqp.stopping.findings import look_at_noise
+from rsqp.probes.derivatives import NOTABLE, WrongDerivative, wrong_first_derivatives
+from rsqp.probes.line import CLEAR, along
+from rsqp.state import State
 
 WRONG = 2e-2
 """A larger relative error in an entry is a mistake. A smaller one is an adjoint's inaccuracy."""
@@ -24,58 +26,53 @@ REPORTED = 5
 """The most wrong entries that a result lists."""
 
 _AGREES = 1e-4  # of a function's terms along a step
-_CLEAR = 30.0  # times the noise
 _MOVED = 1e-3  # of a step's largest entry; the step says nothing of a variable that moved less
 _FIRMLY = 0.2  # of its slope; an error of a tenth would not free a variable that is so pressed
 _SMALL = 1e-2  # of a function's size; the error of a smaller entry is relative to this
 _FURTHER = 9.0  # a wrong slope misses by this much more over a longer move, and noise by no more
 
 
-def checked(oracle: Oracle, state: State) -> State:
-    """The state with the entries that are wrong among its findings, if there are any."""
-    optimal = state.outcome is Outcome.optimal
-    used = state.multipliers.rows * largest(state.model.gradient) if optimal else state.point.excess
-    among = oracle.given & (prepended(optimal, used) != 0)
-    if state.outcome not in (Outcome.optimal, Outcome.infeasible) or not any_nonzero(among):
-        return state
-    if not any_nonzero(untested := _untested(state, among)):
-        return state
-    if not any_nonzero(among := _by_one_value(oracle, state, untested, among)):
-        return state
-    state, _ = look_at_noise(oracle, state, "noise", among)  # rounded values belie any derivative
-    if not (wrong := _wrong(oracle, state, WRONG, among)):
-        return state
-    return _with(state, evolve(state.frame.findings, wrong=wrong))
+@attrs.frozen
+class Fault:
+    """The entries that are too wrong to pass; or else the relative error of those that do."""
+
+    wrong: tuple[WrongDerivative, ...] = ()
+    error: float = 0.0
 
 
-def examined(oracle: Oracle, state: State) -> State:
-    """The state with the findings of a full check: the wrong entries, or else the largest error."""
-    findings, among = state.frame.findings, oracle.given
-    if not _wrong(oracle, state, NOTABLE, among, 1):
-        return state
-    if wrong := _wrong(oracle, state, WRONG, among):
-        return _with(state, evolve(findings, wrong=wrong))
-    error = next(
-        (e for e in (WRONG / 10, WRONG / 100) if _wrong(oracle, state, e, among, 1)), NOTABLE
+def suspects_in(inquiry: Inquiry) -> Mask:
+    """The functions whose given derivatives the proposal rests on, and nothing vouches for."""
+    oracle, state = inquiry.functions, inquiry.state
+    if inquiry.proposal is Outcome.stalled:
+        return oracle.given
+    used = (
+        state.multipliers.rows * largest(state.model.gradient)
+        if inquiry.feasible
+        else state.point.excess
     )
-    return _with(state, evolve(findings, slope_error=10 * error))
+    among = oracle.given & (prepended(inquiry.feasible, used) != 0)
+    if not (any_nonzero(among) and any_nonzero(untested := _untested(state, among))):
+        return among & False
+    return _by_one_value(oracle, state, untested, among)
 
 
-def _with(state: State, findings: Findings) -> State:
-    return evolve(state, frame=evolve(state.frame, findings=findings))
-
-
-def _wrong(
-    oracle: Oracle, state: State, least: float, among: Mask, most: int = REPORTED
-) -> tuple[WrongDerivative, ...]:
-    before, oracle.gauge = oracle.gauge, gauge_at(state, everything=True)
+def fault_in(inquiry: Inquiry, noise: Noise, suspects: Mask) -> Fault:
+    """Search the derivatives of these functions, entry by entry."""
+    state, oracle = attrs.evolve(inquiry.state, noise=noise), inquiry.functions
+    oracle = oracle.with_gauge(gauge_at(state, everything=True))
     # At a minimum the gradient vanishes, so its errors are relative to the curvature.
     floors = _SMALL * _sizes(state)
     floors[0] = min(bend_at(state, oracle.gauge.lengths), floors[0] / _SMALL) or floors[0]
-    here = state.point, state.derivatives, state.noise
-    wrong = wrong_first_derivatives(oracle, *here, most, least, floors, among)
-    oracle.gauge = before
-    return wrong
+
+    def beyond(least: float, most: int = 1) -> tuple[WrongDerivative, ...]:
+        here = state.point, state.derivatives, noise
+        return wrong_first_derivatives(oracle, *here, most, least, floors, suspects)
+
+    if not beyond(NOTABLE):
+        return Fault()
+    if wrong := beyond(WRONG, REPORTED):
+        return Fault(wrong)
+    return Fault((), 10 * next((e for e in (WRONG / 10, WRONG / 100) if beyond(e)), NOTABLE))
 
 
 def _allowed_share(state: State) -> float:
@@ -93,7 +90,7 @@ def _untested(state: State, among: Mask) -> Mask:
     Over a step, a function changes by the mean of its slopes at the two ends, give or take their
     difference. If the mean alone is right, the step vouches for every variable that it moved.
     """
-    frame, noise, agrees = state.frame, _CLEAR * state.noise.together, _allowed_share(state)
+    frame, noise, agrees = state.frame, CLEAR * state.noise.together, _allowed_share(state)
     bounds, end = (frame.layout.lower, frame.layout.upper), state.point
     # A variable that a search took to its bound has the right sign, and only the sign matters.
     forces = state.multipliers.bounds, state.model.gradient
@@ -118,16 +115,15 @@ def _by_one_value(oracle: Oracle, state: State, variables: Mask, among: Mask) ->
     A miss that is only curvature falls with the square of the move, which a second value shows.
     """
     gauge, matrix = gauge_at(state, everything=True), slopes_of(state.derivatives)
-    noise = _CLEAR * (state.noise.together + EPSILON * _sizes(state))
+    noise = CLEAR * (state.noise.together + EPSILON * _sizes(state))
     share = gauge.blur**0.4  # between the best steps of a forward and of a central difference
-    moves = np.maximum(share * gauge.lengths, _CLEAR * EPSILON * np.abs(state.x)) * variables
+    moves = np.maximum(share * gauge.lengths, CLEAR * EPSILON * np.abs(state.x)) * variables
     bends = _SMALL * _sizes(state) * share**2 * np.count_nonzero(variables)
     agrees = _allowed_share(state)
     for times in (1.0, _FURTHER):
-        if (there := oracle.point(beside(state.x, oracle.layout, times * moves))) is None:
+        step = beside(state.x, oracle.layout, times * moves) - state.x
+        if (change := along(oracle, state.point, step)(1.0)) is None:
             break
-        step = there.x - state.x
-        change = values_of(there) - values_of(state.point)
         miss, terms, _ = trapezoid_errors(step, change, matrix, matrix)
         if times == 1:
             among = among & (miss > agrees * terms + bends + noise)

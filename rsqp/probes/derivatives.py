@@ -8,12 +8,12 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from rsqp.evaluation.caller import user_call
-from rsqp.evaluation.comparison import Comparison
 from rsqp.evaluation.names import row_names, titled, variable_name
 from rsqp.evaluation.noise import Noise
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
 from rsqp.evaluation.returned import as_hessian
 from rsqp.kernels.arrays import EPSILON, Mask, Vector, generic_vector
+from rsqp.probes.comparison import Comparison
 from rsqp.problem import Problem, blocks_of
 
 NOTABLE = 1e-5

@@ -1,0 +1,141 @@
+"""What follows an iteration: the repairs, the examination, the decision and the recoveries."""
+
+import math
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import attrs
+
+from rsqp.core.answers import expected, expected_or_none
+from rsqp.core.iteration import Proposal
+from rsqp.core.onward import going_on, with_noise
+from rsqp.core.restart import restarted, with_the_objective
+from rsqp.core.site import near, oracle_for, value_near
+from rsqp.core.trail import REMEMBERED, is_slow
+from rsqp.evaluation.oracle import Oracle, needs_differences
+from rsqp.examiners import Evidence, Inquiry
+from rsqp.kernels.constructors import evolve
+from rsqp.outcome import Outcome
+from rsqp.recoveries import Recovery, Restart, Review
+from rsqp.solver import Solver
+from rsqp.state import Info, State
+from rsqp.stopping.decide import GoOn, decide
+from rsqp.stopping.standing import Judge
+from rsqp.stopping.tolerances import tolerances_of
+
+Next: TypeAlias = tuple[State, str | None]
+"""A state, and the reason for a restart if there was one."""
+
+_EXAMINED = (None, Outcome.optimal, Outcome.stalled, Outcome.infeasible, Outcome.fritz_john)
+
+
+def judge_for(solver: Solver) -> Judge:
+    return Judge(solver.violation_norm, tolerances_of(solver.stopping))
+
+
+def concluded(
+    oracle: Oracle, solver: Solver, judge: Judge, state: State, info: Info, made: Proposal | None
+) -> Next:
+    """The finished state, a restarted one, or one that simply goes on."""
+    proposal = made and made.outcome
+    if state.frame.rows_first and judge.tolerances.accepts_rows(state):
+        return evolve(with_the_objective(oracle, solver, state), best=state.best), "rows met"
+    if repaired := _asked(solver.repairs, oracle, solver, judge, state, info, proposal):
+        return repaired
+
+    outcome = None
+    if made is None and judge.is_fruitless(state):
+        outcome = decide(Outcome.stalled, Evidence(), state, judge.tolerances)
+    elif made is not None or is_slow(state):
+        state, proposal, evidence = _examined(oracle, solver, judge, state, info, made)
+        informed = with_noise(oracle, state, evidence.noise)
+        decision = decide(proposal, evidence, informed, judge.tolerances)
+        if isinstance(decision, GoOn):
+            new = going_on(oracle, solver, state, proposal, evidence)
+            return evolve(new, best=judge.best_before(new, state)), evidence.reason
+        if (outcome := decision) is not None:
+            state = evolve(informed, evidence=evidence)
+    if outcome is not None:
+        state = judge.better_of(evolve(state, outcome=outcome))
+    elif state.iteration % REMEMBERED:
+        return state, None
+    if state.evidence and state.evidence.wrong:  # no other start mends a derivative
+        return _finished(judge, state), None
+    recovered = _asked(solver.recoveries, oracle, solver, judge, state, info, state.outcome)
+    return recovered or (_finished(judge, state), None)
+
+
+def _examined(
+    oracle: Oracle, solver: Solver, judge: Judge, state: State, info: Info, made: Proposal | None
+) -> tuple[State, Outcome | None, Evidence]:
+    """The state to decide on, the proposal there, and the evidence."""
+    proposal, refuted = made and made.outcome, state.frame.refuted
+    if made and refuted is not None and not judge.has_gained(state, refuted[1]):
+        # The fall that an examination promised has been tried, and it is not there.
+        earlier, old = refuted
+        if earlier is Outcome.optimal or proposal is not Outcome.optimal:
+            return judge.back_to(old, state), earlier, old.evidence or Evidence()
+        return state, proposal, old.evidence or Evidence()
+    if made is None:
+        state = evolve(state, trail=evolve(state.trail, creeping=0))
+    if solver.examiner is None or proposal not in _EXAMINED:
+        return state, proposal, Evidence()
+    inquiry = inquiry_at(oracle, solver, judge, state, made)
+    if made is None and not inquiry.feasible:
+        return state, None, Evidence()
+    return (
+        state,
+        proposal,
+        expected(solver.examiner(inquiry), Evidence, "examiner", solver.examiner),
+    )
+
+
+def inquiry_at(
+    oracle: Oracle, solver: Solver, judge: Judge, state: State, made: Proposal | None
+) -> Inquiry:
+    tolerances, proposal = judge.tolerances, made and made.outcome
+    feasible, negligible = tolerances.accepts_rows(state), tolerances.negligible_fall(state)
+    # A test of the user's own may be content with far less than a minimum.
+    if made and not made.stuck and not tolerances.could_propose(state.residuals):
+        negligible = math.inf
+    doubted = made is None or made.stuck or state.trail.creeping > 0
+    functions = oracle_for(oracle, state)
+    return Inquiry(state, proposal, feasible, negligible, solver.violation_norm, functions, doubted)
+
+
+def _asked(
+    recoveries: Sequence[Recovery],
+    oracle: Oracle,
+    solver: Solver,
+    judge: Judge,
+    state: State,
+    info: Info,
+    outcome: Outcome | None,
+) -> Next | None:
+    """The first restart that one of these asks for, and that can be made."""
+    if not recoveries:
+        return None
+    seen = Review(
+        state,
+        outcome,
+        needs_differences(oracle.problem),
+        lambda step: near(oracle_for(oracle, state), state, step),
+        judge.tolerances,
+        lambda step: value_near(oracle, state, step),
+        info,
+        lambda: inquiry_at(oracle, solver, judge, state, outcome and Proposal(outcome, False)),
+    )
+    for recovery in recoveries:
+        if (answer := recovery(seen)) is not None:
+            restart = expected_or_none(answer, Restart, "a recovery", recovery)
+            if restart and (new := restarted(oracle, solver, state, restart)):
+                return evolve(new, best=judge.best_before(new, state)), restart.reason
+    return None
+
+
+def _finished(judge: Judge, state: State) -> State:
+    """A verdict that is about no particular point is given at the best one."""
+    if state.best is None or state.outcome not in (Outcome.stalled, Outcome.unbounded):
+        return state
+    best = attrs.evolve(state.best, outcome=state.outcome, evidence=state.evidence)
+    return judge.back_to(best, state)
