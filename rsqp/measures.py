@@ -14,7 +14,6 @@ from rsqp.state import State
 
 _SHORTEST = 1e-8  # of a length; the most that it is cut without being measured
 _STIFFER = 1e2  # times the objective's size; more bend than this over a length shortens it
-_VANISHED = 1e-2  # of the bend; so small a gradient gives the objective no size
 _FLAT = 1e-2  # of its size; the least that an objective is taken to have at a flat minimum
 _ZERO = 1e-9  # of its size; an objective whose value is less has as good as reached zero
 
@@ -72,7 +71,7 @@ def unit_at(state: State) -> float:
     whole = min(max(frame.first_sizes.objective, frame.sizes.objective), 1.0)
     steepest, bend = largest_product(state.derivatives.gradient, lengths), bend_at(state, lengths)
     # A gradient that has vanished gives no size, and a minimum may have no curvature either.
-    unit = min(whole, max(steepest if steepest > _VANISHED * bend else _FLAT * whole, bend))
+    unit = min(whole, max(steepest, bend, _FLAT * whole))
     return min(unit, max(abs(state.objective), _ZERO * whole)) if frame.wary else unit
 
 

@@ -100,7 +100,9 @@ def inquiry_at(
         negligible = math.inf
     doubted = made is None or made.stuck or state.trail.creeping > 0
     functions = oracle_for(oracle, state)
-    return Inquiry(state, proposal, feasible, negligible, solver.violation_norm, functions, doubted)
+    return Inquiry(
+        state, proposal, feasible, negligible, solver.violation_norm, functions, doubted, tolerances
+    )
 
 
 def _asked(

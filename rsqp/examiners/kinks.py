@@ -1,9 +1,64 @@
+"""The examination of an objective that has a kink or a jump at the point."""
+
 import attrs
+import numpy as np
+
+from rsqp._validation import satisfies
+from rsqp.evaluation.nearby import AWAY
+from rsqp.evaluation.noise import HIDDEN, Noise
+from rsqp.evidence import Evidence
+from rsqp.examiners.bundle import Bundle
+from rsqp.examiners.protocol import Examiner, Inquiry
+from rsqp.examiners.tangent import FEW
+from rsqp.kernels.arrays import Vector, generic_vector, largest_ratio, read_only
+from rsqp.outcome import Outcome
+from rsqp.probes.breaks import Break, find_break
+from rsqp.probes.line import CLEAR, along
+from rsqp.probes.noise import LOUDEST
+
+_RECENT = 3  # steps, which have crossed whatever holds the run up
 
 
 @attrs.frozen
 class Kinks:
-    examiner: object
+    """Allows for a kink or a jump in the objective, and leaves the rest to another examiner.
 
-    def __call__(self, inquiry, /):
-        return self.examiner(inquiry)
+    It looks only where steps have been cut. No gradient vanishes at a minimum on a kink, but a
+    weighted mean of those on all sides does (Lewis and Overton, 2013). A small jump counts as
+    noise.
+
+    Attributes:
+        examiner: The examiner for a point where the objective is smooth.
+    """
+
+    examiner: Examiner = attrs.field(validator=satisfies(Examiner))
+
+    def __call__(self, inquiry: Inquiry, /) -> Evidence:
+        state, found = inquiry.state, None
+        wanted = inquiry.feasible and inquiry.proposal is not Outcome.fritz_john
+        if inquiry.doubted and wanted and len(state.x) <= FEW and (step := _across(inquiry)).any():
+            found = find_break(along(inquiry.functions, state.point, step), state.noise.objective)
+        if found is None:
+            return self.examiner(inquiry)
+        if found[0] is Break.kink:
+            return Bundle(inquiry, largest_ratio(step, inquiry.lengths)).evidence()
+        sizes = state.frame.sizes.objective, state.frame.first_sizes.objective
+        if (noise := found[1] / HIDDEN) > LOUDEST * min(sizes):
+            return self.examiner(inquiry)
+        frame = attrs.evolve(state.frame, roughness=None)
+        state = attrs.evolve(state, frame=frame, noise=Noise(noise, state.noise.rows))
+        evidence = self.examiner(
+            attrs.evolve(inquiry, state=state, proposal=inquiry.proposal or Outcome.stalled)
+        )
+        unknown = read_only(np.full(len(state.point.rows), np.nan))
+        return attrs.evolve(evidence, noise=evidence.noise or Noise(noise, unknown))
+
+
+def _across(inquiry: Inquiry) -> Vector:
+    """A step as long as the last ones, in no particular direction, with room on both sides."""
+    state, lengths, (lower, upper) = inquiry.state, inquiry.lengths, inquiry.bounds
+    recent = [step * state.frame.scaling.variables for step in state.trail.steps[-_RECENT:]]
+    moves = CLEAR * inquiry.functions.steps(state.x), *recent
+    share = min(max(largest_ratio(move, lengths) for move in moves), AWAY)
+    step = share * lengths * generic_vector(len(lengths))
+    return np.asarray(step * (np.abs(step) <= np.minimum(state.x - lower, upper - state.x)))

@@ -11,6 +11,7 @@ from rsqp.measures import reach_at, user_multipliers_at
 from rsqp.norms import Norm
 from rsqp.outcome import Outcome
 from rsqp.state import State
+from rsqp.stopping import Tolerances
 
 
 @attrs.frozen(eq=False)
@@ -29,6 +30,7 @@ class Inquiry:
             ``functions.derivatives(point)`` returns one with ``gradient`` and ``jacobian``.
             Keep x within `bounds`.
         doubted: Whether a prediction has failed here: the run is stuck, or its last step was cut.
+        tolerances: Those of the solver's stopping test.
     """
 
     state: State
@@ -38,6 +40,7 @@ class Inquiry:
     violation_norm: Norm
     functions: Oracle
     doubted: bool = False
+    tolerances: Tolerances = Tolerances()
 
     @property
     def lengths(self) -> Vector:

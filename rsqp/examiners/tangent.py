@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rsqp.backends.kkt import System
-from rsqp.evaluation.noise import Noise
+from rsqp.evaluation.noise import HIDDEN, Noise
 from rsqp.evaluation.oracle import Derivatives, Point
 from rsqp.examiners.protocol import Inquiry
 from rsqp.kernels.arrays import Mask, Matrix, Vector, absolute_inner, clip, inner, largest_ratio
@@ -107,7 +107,10 @@ class Lagrangian:
             return math.inf
         change = there.objective - here.objective + inner(self.multipliers, there.rows - here.rows)
         if change < self.lowest[0] and self._keeps_to_the_rows(there):
-            self.lowest = change, there.x
+            # Rounding grows with the terms, so a far point has more of it.
+            terms = absolute_inner(self._terms, step)
+            sure = change + HIDDEN * self.oracle.differences.precision * terms
+            self.lowest = (sure, there.x) if sure < self.lowest[0] else self.lowest
         return change
 
     def slope_change(self, step: Vector) -> Vector | None:
@@ -117,6 +120,11 @@ class Lagrangian:
     def room(self, step: Vector) -> float:
         """Half of the way to a bound, so that the sum of two steps has room too."""
         return 1 / (largest_ratio(step, self._limits) or math.inf)
+
+    @cached_property
+    def _terms(self) -> Vector:
+        gradient, jacobian = self.state.derivatives.gradient, self.state.derivatives.jacobian
+        return np.asarray(np.abs(gradient) + np.abs(self.multipliers) @ abs(jacobian))
 
     @cached_property
     def _limits(self) -> Vector:

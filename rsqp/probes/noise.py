@@ -19,7 +19,6 @@ _WIDEST = 1e2  # lengths, which allows for lengths that are only guesses
 _WIDER = 30.0  # from one span to the next
 _GRID = 12**0.5  # a grid's spacing, over the standard deviation of rounding to it
 _SMOOTH = 3e-4  # of what no line explains; less than this is only a higher derivative
-_ROUNDINGS = 10.0  # of its size, which a function's hidden terms can add up to
 _BELIED = 0.3  # of a function's linear terms; over a short move, curvature explains less
 _AGREES = 1e-4, 3e-2  # the same for a very short move, with a given and an estimated derivative
 _BRIEF = 1e-3  # of a difference's step
@@ -47,8 +46,6 @@ def measure_noise(
     way = np.maximum(oracle.gauge.lengths, CLEAR * EPSILON * np.abs(x) / span)
     above, below = layout.upper - x, x - layout.lower
     way = way * np.abs(generic_vector(len(x))) * np.where(above >= below, 1.0, -1.0)
-    if sizes is not None:
-        rounding = rounding + _ROUNDINGS * EPSILON * sizes
     found, pending = np.full(len(wanted), np.nan), wanted.copy()
     while pending.any() and span <= (_WIDEST if sizes is None else 1.0):
         # A variable that would meet a bound stays, since the corner would look like noise.
@@ -57,7 +54,7 @@ def measure_noise(
             break
         change = np.abs(end.changes[0])
         miss = np.abs(end.changes[0] - slopes_of(derivatives) @ step)
-        quiet = pending & (change > 0) & (miss <= PLAIN * rounding + _SMOOTH * change)
+        quiet = pending & (change > 0) & (miss <= PLAIN * rounding)
         found[quiet], pending = 0.0, pending & ~quiet
         if np.any(pending & (change > 0)):
             if (table := tabulate(curve, _INNER, end)) is None:

@@ -49,12 +49,9 @@ def decide(
 
 def allowed_fall(evidence: Evidence, state: State, tolerances: Tolerances) -> float:
     """The fall that is negligible, or that something measured at this point hides."""
-    unit = unit_at(state)
-    # At a kink the fall goes with the distance to the minimum, and not with its square.
-    of_kinks = min(tolerances.optimality * unit, tolerances.objective) * tolerances.shortfall
     return max(
         tolerances.negligible_fall(state),
         HIDDEN * noise_of_lagrangian(state),
-        evidence.slope_error**2 * unit,
-        evidence.kinked * of_kinks,
+        evidence.slope_error**2 * unit_at(state),
+        evidence.kinked * tolerances.negligible_at_a_kink(state),
     )

@@ -23,6 +23,7 @@ _SLOW = 100  # iterations; in so long a run the last digits cost too much
 _SUSPECT = 1e4  # so large a multiplier can hide any slope while it still grows
 _UNBOUNDED = 1e7  # so large a multiplier has no bound
 _DIGITS = 30.0  # a fall goes with the square of a slope; this is one of 8 times the tolerance
+_LEEWAY = 300.0  # times the fall at the tolerance, since a proposal rests on an approximate H
 _READ = 50.0  # times the tolerance; users read slopes in their own units, and expect no more
 _SHORT = 1e-4  # lengths; after so short a step the multipliers are those of the limit
 
@@ -92,10 +93,15 @@ class Tolerances:
     def negligible_fall(self, state: State) -> float:
         """A fall of the objective that is too small to refute a proposal to end at this state."""
         unit, value = unit_at(state), abs(state.objective)
-        share = max(self.shortfall**2 * min(unit, value), _DIGITS * unit) * self.optimality**2
+        share = max(self.shortfall**2 * min(unit, value), _LEEWAY * unit) * self.optimality**2
         return max(
             share, self._last_digits(min(value, bend_at(state, state.frame.sizes.variables)))
         )
+
+    def negligible_at_a_kink(self, state: State) -> float:
+        """The same at a kink, where a fall goes with the distance and not with its square."""
+        fall = self.optimality * unit_at(state)
+        return self.shortfall * min(fall, self.objective or fall)
 
     def could_propose(self, residuals: Residuals) -> bool:
         """Whether this test would ever call a point with these residuals optimal."""
