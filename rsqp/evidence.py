@@ -51,4 +51,6 @@ class Evidence:
     wrong: tuple[WrongDerivative, ...] = ()
     slope_error: float = 0.0
     kinked: bool = False
+    outdated: bool = False
+    tried: bool = False
     reason: str = "examination"

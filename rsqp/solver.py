@@ -79,11 +79,12 @@ class Solver:
     )
     survey: bool = attrs.field(default=True, validator=attrs.validators.instance_of(bool))
     repairs: tuple[Recovery, ...] = attrs.field(
-        default=(Pattern(), Lengths(), UserRows(), DensePath()), converter=_repairs
+        default=(Pattern(), CentralDifferences(), Lengths(), UserRows(), DensePath()),
+        converter=_repairs,
     )
     scaling: ScalingRule = attrs.field(default=ByGradients(), validator=satisfies(ScalingRule))
     recoveries: tuple[Recovery, ...] = attrs.field(
-        default=(CentralDifferences(), Rescale(), Nudge()), converter=_recoveries
+        default=(Rescale(), Nudge()), converter=_recoveries
     )
     differences: Differences = attrs.field(
         default=Differences(), validator=attrs.validators.instance_of(Differences)

@@ -47,8 +47,12 @@ def concluded(
     if made is None and judge.is_fruitless(state):
         outcome = decide(Outcome.stalled, Evidence(), state, judge.tolerances)
     elif made is not None or is_slow(state):
-        state, proposal, evidence = _examined(oracle, solver, judge, state, info, made)
+        if made is None:
+            state = evolve(state, trail=evolve(state.trail, creeping=0))
+        evidence = _evidence(oracle, solver, judge, state, made)
         informed = with_noise(oracle, state, evidence.noise)
+        if made and (refuted := state.frame.refuted) and not judge.has_gained(informed, refuted[1]):
+            proposal, evidence, informed = _tried(judge, proposal, evidence, informed, *refuted)
         decision = decide(proposal, evidence, informed, judge.tolerances)
         if isinstance(decision, GoOn):
             new = going_on(oracle, solver, state, proposal, evidence)
@@ -65,28 +69,31 @@ def concluded(
     return recovered or (_finished(judge, state), None)
 
 
-def _examined(
-    oracle: Oracle, solver: Solver, judge: Judge, state: State, info: Info, made: Proposal | None
-) -> tuple[State, Outcome | None, Evidence]:
-    """The state to decide on, the proposal there, and the evidence."""
-    proposal, refuted = made and made.outcome, state.frame.refuted
-    if made and refuted is not None and not judge.has_gained(state, refuted[1]):
-        # The fall that an examination promised has been tried, and it is not there.
-        earlier, old = refuted
-        if earlier is Outcome.optimal or proposal is not Outcome.optimal:
-            return judge.back_to(old, state), earlier, old.evidence or Evidence()
-        return state, proposal, old.evidence or Evidence()
-    if made is None:
-        state = evolve(state, trail=evolve(state.trail, creeping=0))
-    if solver.examiner is None or proposal not in _EXAMINED:
-        return state, proposal, Evidence()
+def _evidence(
+    oracle: Oracle, solver: Solver, judge: Judge, state: State, made: Proposal | None
+) -> Evidence:
+    if solver.examiner is None or (made and made.outcome) not in _EXAMINED:
+        return Evidence()
     inquiry = inquiry_at(oracle, solver, judge, state, made)
-    if made is None and not inquiry.feasible:
-        return state, None, Evidence()
+    return expected(solver.examiner(inquiry), Evidence, "examiner", solver.examiner)
+
+
+def _tried(
+    judge: Judge,
+    proposal: Outcome | None,
+    evidence: Evidence,
+    state: State,
+    earlier: Outcome,
+    old: State,
+) -> tuple[Outcome | None, Evidence, State]:
+    """What to decide on, once a run has gone after a promised fall and gained nothing."""
+    if not judge.tolerances.accepts_rows(state) or judge.has_gained(old, state):
+        assert old.evidence is not None
+        proposal, evidence, state = earlier, old.evidence, judge.back_to(old, state)
     return (
+        Outcome.optimal if earlier is Outcome.optimal else proposal,
+        attrs.evolve(evidence, tried=True),
         state,
-        proposal,
-        expected(solver.examiner(inquiry), Evidence, "examiner", solver.examiner),
     )
 
 

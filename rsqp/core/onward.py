@@ -29,7 +29,7 @@ def with_noise(oracle: Oracle, state: State, measured: Noise | None) -> State:
     rounding = noise_of(oracle, None, *here).together
     roughness = revised(state.frame.roughness, measured.together, rounding, state.point)
     frame = attrs.evolve(state.frame, roughness=roughness)
-    return attrs.evolve(state, frame=frame, noise=noise_of(oracle, roughness, *here))
+    return attrs.evolve(state, frame=frame, noise=measured)
 
 
 def going_on(
@@ -39,7 +39,7 @@ def going_on(
     state = with_noise(oracle, old, evidence.noise)
     refuted = None
     if evidence.fall is not None and proposal is not None:
-        kept = attrs.evolve(evidence, fall=None, x=None, noise=None)
+        kept = attrs.evolve(evidence, noise=None)
         frame = attrs.evolve(state.frame, refuted=None)
         refuted = proposal, attrs.evolve(state, frame=frame, evidence=kept, best=None)
     wary = state.frame.wary or evidence.metric is not None

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp.kernels.arrays import Matrix, Vector, prepended, read_only
+from rsqp.kernels.arrays import Mask, Matrix, Vector, prepended, read_only
 from rsqp.kernels.sizes import rounding_at
 
 DEVIATIONS = 3.0
@@ -68,21 +68,27 @@ def noise_at(
     return Noise(of_objective + more.item(0), read_only(of_rows + more[1:]))
 
 
+def is_news(found: Vector, known: Vector, rounding: Vector) -> Mask:
+    """The functions whose noise was ``found`` to be far from what is ``known``."""
+    rough = known > _REPEAT * rounding
+    return np.asarray(
+        (found > np.where(rough, _REPEAT, PLAIN) * known) | (rough & (PLAIN * found < known))
+    )
+
+
 def revised(old: Roughness | None, found: Vector, rounding: Vector, point: Any) -> Roughness | None:
-    """The roughness in view of what was ``found``. It is ``old`` itself if nothing is new.
+    """The roughness in view of what was ``found``, or None if there is only rounding.
 
     Noise is first taken to shrink with the value, because too little is soon found out, while too
     much would end a run early.
     """
-    values = prepended(point.objective, point.rows)
+    values = np.abs(prepended(point.objective, point.rows))
     floors, shares = (old.floors, old.shares) if old else (np.zeros(len(found)),) * 2
-    rough = (floors > 0) | (shares > 0)
-    known = rounding + floors + shares * np.abs(values)
-    louder = found > np.where(rough, _REPEAT, PLAIN) * known
-    if not (changed := louder | ((floors > 0) & (PLAIN * found < floors))).any():
+    known = rounding + floors + shares * values
+    if not (changed := is_news(found, known, rounding)).any():
         return old
-    relative = (found < _DIGITS * np.abs(values)) & ~(louder & rough)
-    return Roughness(
-        read_only(np.where(changed, found * ~relative, floors)),
-        read_only(np.where(changed, np.where(relative, found / np.abs(values), 0.0), shares)),
-    )
+    found = found * (found > PLAIN * rounding)
+    relative = (found < _DIGITS * values) & ~((found > known) & (shares > 0))
+    floors = np.where(changed, found * ~relative, floors)
+    shares = np.where(changed, np.where(relative, found / values, 0.0), shares)
+    return Roughness(read_only(floors), read_only(shares)) if floors.any() or shares.any() else None

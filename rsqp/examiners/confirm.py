@@ -61,7 +61,10 @@ def confirmed(
         exact: Any = surface.oracle.hessian(state.x, surface.multipliers)
         return _unless_surprising(Quadratic(axes, slopes, axes @ (exact @ axes.T)), 1.0)
     errors = _slope_errors(surface, axes, hessian)
-    turn, doubted = _least_covered_first(surface, axes, errors)
+    turn, cover = _least_covered_first(surface, axes, errors)
+    doubted = int(np.count_nonzero(cover <= _COVERED))
+    # A doubted axis leans towards the covered ones by their error, and so has some of their bend.
+    least = 1 / CLEAR + 2 / cover[doubted:].min(initial=np.inf) ** 2
     axes, slopes, most = turn @ axes, turn @ slopes, most_probes(state)
     length = min(math.sqrt(target), *map(surface.room, axes[: max(doubted, 1)]))
     differenced, examined = state.frame.estimated is not None, 1.0
@@ -87,17 +90,17 @@ def confirmed(
         examined = 1.0 if len(basis) < most else 1 - (doubted - len(basis)) / size
     root = math.sqrt(target)
     return _unless_surprising(
-        Quadratic(root * axes, root * slopes, target * matrix), target, examined
+        Quadratic(root * axes, root * slopes, target * matrix), target, examined, least
     )
 
 
 def _unless_surprising(
-    model: Quadratic, expected: float, examined: float = 1.0
+    model: Quadratic, expected: float, examined: float = 1.0, least: float = 1 / CLEAR
 ) -> tuple[Quadratic, float] | None:
     if not np.isfinite(model.matrix).all():
         return None
     values = np.linalg.eigvalsh(model.matrix) / expected
-    return (model, examined) if 1 / CLEAR < values[0] and values[-1] < CLEAR**2 else None
+    return (model, examined) if least < values[0] and values[-1] < CLEAR**2 else None
 
 
 def _slope_errors(surface: Lagrangian, axes: Matrix, hessian: Matrix) -> Vector:
@@ -112,15 +115,15 @@ def _slope_errors(surface: Lagrangian, axes: Matrix, hessian: Matrix) -> Vector:
     return np.asarray(np.sqrt((axes @ bias) ** 2 + axes**2 @ (surface.noise / steps) ** 2))
 
 
-def _least_covered_first(surface: Lagrangian, axes: Matrix, errors: Vector) -> tuple[Matrix, int]:
-    """A rotation of the axes, and how many of the new ones the last steps say too little about.
+def _least_covered_first(surface: Lagrangian, axes: Matrix, errors: Vector) -> tuple[Matrix, Vector]:
+    """A rotation of the axes, and how far the last steps have changed the slope along each.
 
     The gradient never changes along the floor of a valley, nor across the ridge to a saddle. So
     neither can lie in a direction in which the steps have changed it by more than their error.
     """
     state, size = surface.state, len(axes)
     if not (places := state.trail.places[-2 * size - 1 :]):
-        return np.eye(size), size
+        return np.eye(size), np.zeros(size)
     moves = np.diff([*(point.x for point, _ in places), state.x], axis=0)
     changes = (
         np.diff([*(surface.slopes(at) for _, at in places), surface.gradient], axis=0) @ axes.T
@@ -131,4 +134,4 @@ def _least_covered_first(surface: Lagrangian, axes: Matrix, errors: Vector) -> t
     error = np.linalg.norm(changes - moves, axis=1) + _SECANT * np.linalg.norm(moves, axis=1)
     error += np.linalg.norm(errors)
     _, values, turn = np.linalg.svd(np.nan_to_num(changes / error[:, None], posinf=0, neginf=0))
-    return turn[::-1], size - int(np.count_nonzero(values > _COVERED))
+    return turn[::-1], np.append(np.zeros(size - len(values)), values[::-1])

@@ -3,13 +3,14 @@
 import attrs
 import numpy as np
 
-from rsqp.evaluation.noise import Noise, revised
+from rsqp.evaluation.noise import Noise, is_news
+from rsqp.evaluation.oracle import values_of
 from rsqp.evidence import Evidence
 from rsqp.examiners import minimum
 from rsqp.examiners.derivatives import Fault, fault_in, suspects_in
 from rsqp.examiners.protocol import Inquiry
 from rsqp.examiners.violation import less_violation
-from rsqp.kernels.arrays import Mask, any_nonzero, read_only
+from rsqp.kernels.arrays import any_nonzero, read_only
 from rsqp.measures import has_objective
 from rsqp.outcome import Outcome
 from rsqp.probes.noise import measure_noise
@@ -28,11 +29,11 @@ class Examination:
 
     def __call__(self, inquiry: Inquiry, /) -> Evidence:
         state, proposal = inquiry.state, inquiry.proposal
-        if proposal is None and not _has_waited(inquiry):
+        if proposal is None:
             return Evidence()
         suspects = suspects_in(inquiry)
         trusted = proposal is Outcome.optimal and not (
-            any_nonzero(suspects) or state.frame.roughness
+            any_nonzero(suspects) or state.frame.roughness or inquiry.jump
         )
         wanted = inquiry.feasible and proposal is not Outcome.fritz_john
         if trusted and not (has_objective(state) and inquiry.negligible < np.inf):
@@ -40,48 +41,41 @@ class Examination:
         if trusted and (found := minimum.confirm(inquiry)) is not None:
             return found
 
-        noise, news = state.noise, None
-        if not trusted or state.frame.estimated is not None:
-            noise, news = _noise(inquiry)
-        if news is not None and _spoils_the_proposal(inquiry, noise):
-            return Evidence(noise=news, reason="noise")
+        noise, measured = state.noise, not trusted or state.frame.estimated is not None
+        if measured and _is_outdated(inquiry, noise := _noise(inquiry)):
+            return Evidence(noise=noise, outdated=True, reason="noise")
         fault = fault_in(inquiry, noise, suspects) if any_nonzero(suspects) else Fault()
         if fault.wrong or not wanted or not (has_objective(state) and inquiry.negligible < np.inf):
             found = Evidence() if fault.wrong or inquiry.feasible else less_violation(inquiry)
         else:
             by_values = state.frame.estimated is not None or bool(fault.error)
             found = minimum.measure(inquiry, noise, by_values)
-        return attrs.evolve(found, noise=news, wrong=fault.wrong, slope_error=fault.error)
+        return attrs.evolve(
+            found, noise=noise if measured else None, wrong=fault.wrong, slope_error=fault.error
+        )
 
 
-def _has_waited(inquiry: Inquiry) -> bool:
-    """Whether a slow run has spent as many gradients since it began as a measurement will."""
-    restarts = inquiry.state.frame.restarts
-    return inquiry.state.iteration - (restarts[-1][1] if restarts else 0) > 2 * len(inquiry.state.x)
-
-
-def _noise(inquiry: Inquiry) -> tuple[Noise, Noise | None]:
-    """The noise here; and what was measured, if that is news."""
+def _noise(inquiry: Inquiry) -> Noise:
+    """The noise here of the objective, and of the rows that are active or missed."""
     oracle, state, frame = inquiry.functions, inquiry.state, inquiry.state.frame
-    here = state.point, state.derivatives
+    wanted = np.append(inquiry.feasible, (state.multipliers.rows != 0) | (state.point.excess != 0))
     sizes = np.append(frame.sizes.objective, np.minimum(frame.sizes.rows, frame.first_sizes.rows))
-    rounding = noise_of(oracle, None, *here).together
-    found = measure_noise(oracle, *here, rounding, _in_play(inquiry), sizes)
-    if (roughness := revised(frame.roughness, found, rounding, state.point)) is frame.roughness:
-        return state.noise, None
-    return noise_of(oracle, roughness, *here), Noise(found.item(0), read_only(found[1:]))
+    # A given derivative shows the size of a function's terms. A difference may be far off.
+    rounding = noise_of(oracle, None, state.point, state.derivatives).together
+    least = np.where(
+        oracle.given, rounding, oracle.differences.precision * np.abs(values_of(state.point))
+    )
+    found = measure_noise(oracle, state.point, state.derivatives, least, wanted, sizes)
+    least[1:] = rounding[1:]
+    noise = np.where(wanted, np.fmax(found, least), state.noise.together)
+    noise[0] = max(noise[0], inquiry.jump)
+    return Noise(noise.item(0), read_only(noise[1:]))
 
 
-def _in_play(inquiry: Inquiry) -> Mask:
-    """The objective, and the rows that are active or missed."""
-    state = inquiry.state
-    return np.append(True, (state.multipliers.rows != 0) | (state.point.excess != 0))
-
-
-def _spoils_the_proposal(inquiry: Inquiry, noise: Noise) -> bool:
+def _is_outdated(inquiry: Inquiry, noise: Noise) -> bool:
     """Whether the active limits, or the claim that they are met or missed, rest on other noise."""
     state = inquiry.state
-    if not inquiry.feasible or np.any(noise.rows != state.noise.rows):
-        return True
+    rounding = noise_of(inquiry.functions, None, state.point, state.derivatives).together
+    news = is_news(noise.together, state.noise.together, rounding)
     limited = any_nonzero(state.multipliers.rows) or any_nonzero(state.multipliers.bounds)
-    return state.frame.estimated is not None and limited
+    return any_nonzero(news[1:]) or bool(news[0] and limited and state.frame.estimated is not None)

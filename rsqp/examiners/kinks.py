@@ -5,12 +5,12 @@ import numpy as np
 
 from rsqp._validation import satisfies
 from rsqp.evaluation.nearby import AWAY
-from rsqp.evaluation.noise import HIDDEN, Noise
+from rsqp.evaluation.noise import HIDDEN
 from rsqp.evidence import Evidence
 from rsqp.examiners.bundle import Bundle
 from rsqp.examiners.protocol import Examiner, Inquiry
 from rsqp.examiners.tangent import FEW
-from rsqp.kernels.arrays import Vector, generic_vector, largest_ratio, read_only
+from rsqp.kernels.arrays import Vector, generic_vector, largest_ratio
 from rsqp.outcome import Outcome
 from rsqp.probes.breaks import Break, find_break
 from rsqp.probes.line import CLEAR, along
@@ -45,13 +45,8 @@ class Kinks:
         sizes = state.frame.sizes.objective, state.frame.first_sizes.objective
         if (noise := found[1] / HIDDEN) > LOUDEST * min(sizes):
             return self.examiner(inquiry)
-        frame = attrs.evolve(state.frame, roughness=None)
-        state = attrs.evolve(state, frame=frame, noise=Noise(noise, state.noise.rows))
-        evidence = self.examiner(
-            attrs.evolve(inquiry, state=state, proposal=inquiry.proposal or Outcome.stalled)
-        )
-        unknown = read_only(np.full(len(state.point.rows), np.nan))
-        return attrs.evolve(evidence, noise=evidence.noise or Noise(noise, unknown))
+        proposal = inquiry.proposal or Outcome.stalled
+        return self.examiner(attrs.evolve(inquiry, proposal=proposal, jump=noise))
 
 
 def _across(inquiry: Inquiry) -> Vector:

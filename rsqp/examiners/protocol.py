@@ -31,6 +31,7 @@ class Inquiry:
             Keep x within `bounds`.
         doubted: Whether a prediction has failed here: the run is stuck, or its last step was cut.
         tolerances: Those of the solver's stopping test.
+        jump: The noise that a jump of the objective amounts to, if one was found here.
     """
 
     state: State
@@ -41,6 +42,7 @@ class Inquiry:
     functions: Oracle
     doubted: bool = False
     tolerances: Tolerances = Tolerances()
+    jump: float = 0.0
 
     @property
     def lengths(self) -> Vector:

@@ -9,8 +9,8 @@ import numpy as np
 
 from rsqp.probes.line import CLEAR, Curve, tabulate
 
-_HALVINGS = 6  # so that a steep wall turns out smooth
-_SMOOTH, _JUMP = 0.09, 0.7  # limits on what two halvings leave: about 1/16, 1/4 and 1
+_HALVINGS, _STEADY = 7, 5  # a break keeps to its law over the last few, as no wall or noise does
+_SPREAD = {"jump": 1.3, "kink": 2.5}  # of that law; a kink's bend also depends on where it lies
 _EVEN = 0.2  # of a bend; those of a parabola's parts differ by less
 
 
@@ -38,6 +38,8 @@ def find_break(curve: Curve, noise: float) -> tuple[Break, float] | None:
         sizes.append(abs(bends[worst]))
         if sizes[-1] <= CLEAR * noise or np.ptp(bends) < _EVEN * sizes[-1]:
             return None
-    if (share := sizes[-1] / sizes[-3]) < _SMOOTH:
-        return None
-    return Break.jump if share > _JUMP else Break.kink, sizes[-1]
+    for kind, growth in ((Break.jump, 1.0), (Break.kink, 2.0)):
+        last = np.array(sizes[-_STEADY:]) * growth ** np.arange(_STEADY)
+        if last.max() < _SPREAD[kind.value] * last.min():
+            return kind, sizes[-1]
+    return None

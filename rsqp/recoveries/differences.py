@@ -10,33 +10,29 @@ from rsqp.outcome import Outcome
 from rsqp.recoveries.protocol import Restart, Review
 from rsqp.state import State
 
+_RECENT = 10  # steps
+_SHORT = 1e3  # steps of a difference, whose error may be all that leads a step this short
+
 
 @attrs.frozen
 class CentralDifferences:
     """Moves to central differences when the error of forward ones may be what holds a run up."""
 
     def __call__(self, review: Review, /) -> Restart | None:
-        differences, steps = review.state.frame.differences, review.state.trail.steps
+        state = review.state
+        differences, steps = state.frame.differences, state.trail.steps
         if not review.estimated or differences.scheme != "forward":
             return None
         if review.outcome is None:
-            held_up = all(
-                largest(step) < 1e3 * gauge_at(review.state).blur ** 0.5 for step in steps[-5:]
-            )
+            short = _SHORT * gauge_at(state).blur ** 0.5 if state.iteration % _RECENT == 0 else 0.0
+            held_up = bool(steps) and all(largest(s) < short for s in steps[-5:])
         elif review.outcome is Outcome.optimal:
-            examined = review.state.evidence and review.state.evidence.fall is not None
-            held_up = _leans_on_error(review.state) or not (examined or _is_close(review))
+            held_up = state.frame.roughness is not None or _leans_on_error(state)
         else:
             held_up = review.outcome is Outcome.stalled
         if not held_up:
             return None
         return Restart("central differences", None, attrs.evolve(differences, scheme="central"))
-
-
-def _is_close(review: Review) -> bool:
-    """Whether the verdict meets the tolerance without any allowance."""
-    residuals, wanted = review.state.residuals, review.tolerances
-    return bool(residuals.optimality <= wanted.optimality or wanted.is_not_worth_more(residuals))
 
 
 def _leans_on_error(state: State) -> bool:

@@ -32,10 +32,10 @@ def decide(
     if settled and (proposal is Outcome.optimal or evidence.examined == 1):
         return Outcome.optimal if tolerances.accepts_rows(state) else proposal
     if evidence.fall is None:
-        refuted = evidence.x is not None or evidence.noise is not None
+        refuted = evidence.x is not None or evidence.outdated
     else:
         refuted = not settled
-    if refuted:
+    if refuted and not evidence.tried:
         return GoOn(evidence) if state.frame.overruled < _MOST else proposal and Outcome.stalled
 
     best, frame = state.best or state, state.frame

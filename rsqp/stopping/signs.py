@@ -49,10 +49,8 @@ def is_still_gaining(progress: Progress) -> bool:
 
 
 def can_be_polished(progress: Progress) -> bool:
-    """Whether exact derivatives are still leading the run on, so that another step costs little."""
-    frame, idle = progress.state.frame, progress.state.trail.idle
-    exact = frame.estimated is None and frame.roughness is None
-    return exact and not progress.stuck and idle < _POLISHES
+    """Whether the derivatives are still leading the run on, so that another step costs little."""
+    return not progress.stuck and progress.state.trail.idle < _POLISHES
 
 
 def has_settled(progress: Progress) -> bool:

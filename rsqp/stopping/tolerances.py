@@ -25,6 +25,7 @@ _UNBOUNDED = 1e7  # so large a multiplier has no bound
 _DIGITS = 30.0  # a fall goes with the square of a slope; this is one of 8 times the tolerance
 _LEEWAY = 300.0  # times the fall at the tolerance, since a proposal rests on an approximate H
 _READ = 50.0  # times the tolerance; users read slopes in their own units, and expect no more
+_READ_ESTIMATED = 2e3  # the same for differences, whose last digits cost far more
 _SHORT = 1e-4  # lengths; after so short a step the multipliers are those of the limit
 
 
@@ -77,7 +78,8 @@ class Tolerances:
                 return Outcome.fritz_john
             if not (stuck or (arrived and has_settled(progress))):
                 return None
-        if residuals.slope > _READ * self.optimality and can_be_polished(progress):
+        read = _READ if state.frame.estimated is None else _READ_ESTIMATED
+        if residuals.slope > read * self.optimality and can_be_polished(progress):
             return None
         if residuals.optimality <= self.optimality or self.is_not_worth_more(residuals):
             return Outcome.optimal
