@@ -27,7 +27,9 @@ def with_noise(oracle: Oracle, state: State, measured: Noise | None) -> State:
         return state
     here = state.point, state.derivatives
     rounding = noise_of(oracle, None, *here).together
-    roughness = revised(state.frame.roughness, measured.together, rounding, state.point)
+    roughness = revised(
+        state.frame.roughness, measured.together, rounding, state.objective, state.point.rows
+    )
     frame = attrs.evolve(state.frame, roughness=roughness)
     return attrs.evolve(state, frame=frame, noise=measured)
 

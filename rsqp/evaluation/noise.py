@@ -4,8 +4,6 @@ Rounding is always there, and follows from the function's terms. Anything more, 
 value's last digit or an inner solver's tolerance, has to be measured.
 """
 
-from typing import Any
-
 import attrs
 import numpy as np
 
@@ -22,7 +20,6 @@ PLAIN = 20.0
 """A finding within this factor of the rounding is that rounding again."""
 
 _REPEAT = 3.0  # the most that two tables of the same noise tend to differ by
-_DIGITS = 1e-5  # noise below this share of a value is more likely its last digit than absolute
 
 
 @attrs.frozen(eq=False)
@@ -40,15 +37,19 @@ class Noise:
 
 @attrs.frozen(eq=False)
 class Roughness:
-    """Noise beyond rounding, with an entry for the objective and then one for each row.
+    """Noise beyond rounding, as an inner solver leaves it: ``level * (1 + abs(value))``.
+
+    That only carries a measurement to other points. A verdict rests on one at its own point.
 
     Attributes:
-        floors: Noise that does not depend on the value, as when it is rounded to cents.
-        shares: Noise as a share of the value, as when it is printed with seven digits.
+        levels: That of the objective, and then of each row.
     """
 
-    floors: Vector
-    shares: Vector
+    levels: Vector
+
+    def at(self, objective: float, rows: Vector) -> Vector:
+        """The noise of functions that have these values."""
+        return self.levels * (1 + np.abs(prepended(objective, rows)))
 
 
 def noise_at(
@@ -64,7 +65,7 @@ def noise_at(
     of_objective, of_rows = rounding_at(precision, x, objective, rows, gradient, jacobian)
     if roughness is None:
         return Noise(of_objective, of_rows)
-    more = roughness.floors + roughness.shares * np.abs(prepended(objective, rows))
+    more = roughness.at(objective, rows)
     return Noise(of_objective + more.item(0), read_only(of_rows + more[1:]))
 
 
@@ -76,19 +77,11 @@ def is_news(found: Vector, known: Vector, rounding: Vector) -> Mask:
     )
 
 
-def revised(old: Roughness | None, found: Vector, rounding: Vector, point: Any) -> Roughness | None:
-    """The roughness in view of what was ``found``, or None if there is only rounding.
-
-    Noise is first taken to shrink with the value, because too little is soon found out, while too
-    much would end a run early.
-    """
-    values = np.abs(prepended(point.objective, point.rows))
-    floors, shares = (old.floors, old.shares) if old else (np.zeros(len(found)),) * 2
-    known = rounding + floors + shares * values
-    if not (changed := is_news(found, known, rounding)).any():
-        return old
-    found = found * (found > PLAIN * rounding)
-    relative = (found < _DIGITS * values) & ~((found > known) & (shares > 0))
-    floors = np.where(changed, found * ~relative, floors)
-    shares = np.where(changed, np.where(relative, found / values, 0.0), shares)
-    return Roughness(read_only(floors), read_only(shares)) if floors.any() or shares.any() else None
+def revised(
+    old: Roughness | None, found: Vector, rounding: Vector, objective: float, rows: Vector
+) -> Roughness | None:
+    """The roughness in view of what was ``found`` at these values, or None if there is none."""
+    levels = np.zeros(len(found)) if old is None else old.levels
+    measured = found * (found > PLAIN * rounding) / (1 + np.abs(prepended(objective, rows)))
+    levels = np.where(np.isnan(found), levels, measured)
+    return Roughness(read_only(levels)) if levels.any() else None

@@ -115,7 +115,9 @@ def _slope_errors(surface: Lagrangian, axes: Matrix, hessian: Matrix) -> Vector:
     return np.asarray(np.sqrt((axes @ bias) ** 2 + axes**2 @ (surface.noise / steps) ** 2))
 
 
-def _least_covered_first(surface: Lagrangian, axes: Matrix, errors: Vector) -> tuple[Matrix, Vector]:
+def _least_covered_first(
+    surface: Lagrangian, axes: Matrix, errors: Vector
+) -> tuple[Matrix, Vector]:
     """A rotation of the axes, and how far the last steps have changed the slope along each.
 
     The gradient never changes along the floor of a valley, nor across the ridge to a saddle. So

@@ -67,7 +67,7 @@ def _noise(inquiry: Inquiry) -> Noise:
     )
     found = measure_noise(oracle, state.point, state.derivatives, least, wanted, sizes)
     least[1:] = rounding[1:]
-    noise = np.where(wanted, np.fmax(found, least), state.noise.together)
+    noise = np.where(wanted | (found > 0), np.fmax(found, least), state.noise.together)
     noise[0] = max(noise[0], inquiry.jump)
     return Noise(noise.item(0), read_only(noise[1:]))
 

@@ -14,6 +14,7 @@ LOUDEST = 1e-2
 
 # Uneven places, since even ones can keep in step with the grid that rounded values lie on.
 _INNER = (0.1361, 0.3473, 0.4771, 0.6931, 0.8594)
+_MORE = (0.0577, 0.2236, 0.4142, 0.5772, 0.7854, 0.9407)  # where there is noise, to know it better
 _FINEST = 1e-12  # lengths; the first span of a table, at which only noise shows
 _WIDEST = 1e2  # lengths, which allows for lengths that are only guesses
 _WIDER = 30.0  # from one span to the next
@@ -59,7 +60,9 @@ def measure_noise(
         if np.any(pending & (change > 0)):
             if (table := tabulate(curve, _INNER, end)) is None:
                 break
-            found[pending] = _deviations(table)[pending]
+            if np.any(_deviations(table) > PLAIN * rounding):
+                table = tabulate(curve, _MORE, table) or table
+            found = np.where(np.isnan(found) | quiet, np.fmax(_deviations(table), found), found)
             pending &= np.isnan(found)
         span *= _WIDER
     return found if sizes is None else np.where(found > LOUDEST * sizes, np.nan, found)
@@ -75,7 +78,7 @@ def _deviations(table: Table) -> Vector:
     # Values that stay and then jump lie on a grid, unless one jump dwarfs the others: the function
     # has then taken off.
     grid = np.where(jumps[0] == 0, least / _GRID, 0.0)
-    noise = np.maximum(scatter, grid) * (jumps[-1] <= _WIDER**2 * least)
+    noise = np.maximum(scatter, grid) * (jumps[-1] <= _WIDER**2 * jumps[-2])
     return np.where(jumps[-2] > 0, noise, np.nan)
 
 

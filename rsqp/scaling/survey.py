@@ -152,7 +152,7 @@ def measured(
         oracle.with_gauge(attrs.evolve(before, lengths=guess)),
         np.ones(len(guess), dtype=bool),
     )
-    shares = old.roughness.shares if old.roughness else np.zeros(count)
+    shares = old.roughness.levels if old.roughness else np.zeros(count)
     shares = shares + oracle.differences.precision
     found = bends_at(oracle, point, derivatives, noise.together, shares, chosen)
 
@@ -231,7 +231,10 @@ def with_noise_checked(oracle: Oracle, survey: Survey, noise: Noise) -> Survey:
     if not any_nonzero(suspects := unsmooth(oracle, *here, noise)):
         return survey
     found = measure_noise(oracle, *here, noise.together, suspects)
-    return attrs.evolve(survey, roughness=revised(None, found, noise.together, survey.point))
+    return attrs.evolve(
+        survey,
+        roughness=revised(None, found, noise.together, survey.point.objective, survey.point.rows),
+    )
 
 
 def _refuse_real_functions(oracle: Oracle, start: Point, derivatives: Derivatives) -> None:

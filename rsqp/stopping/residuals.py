@@ -76,7 +76,7 @@ def misses_at(state: State) -> tuple[float, float]:
     # Rounding grows with x. If x has run away, it must not make a point feasible.
     noise = capped_noise(state.noise.rows, frame.first_noise.rows, HIDDEN, first, _ROUNDED)
     if (rough := frame.roughness) is not None:
-        noise += DEVIATIONS * (rough.floors[1:] + rough.shares[1:] * np.abs(state.point.rows))
+        noise += DEVIATIONS * rough.at(0.0, state.point.rows - state.point.excess)[1:]
     return relative_misses(state.point.excess, frame.sizes.rows, first, noise)
 
 
