@@ -63,7 +63,9 @@ def concluded(
         state = judge.better_of(evolve(state, outcome=outcome))
     elif state.iteration % REMEMBERED:
         return state, None
-    if state.evidence and state.evidence.wrong:  # no other start mends a derivative
+    if (
+        state.evidence and state.evidence.wrong and proposal is not Outcome.stalled
+    ):  # no other start mends a derivative
         return _finished(judge, state), None
     recovered = _asked(solver.recoveries, oracle, solver, judge, state, info, state.outcome)
     return recovered or (_finished(judge, state), None)

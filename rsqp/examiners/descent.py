@@ -22,8 +22,8 @@ def newton(surface: Lagrangian, model: Quadratic, floor: float) -> tuple[float, 
     slopes, bends = model.slopes, np.maximum(np.abs(model.matrix.diagonal()), floor)
     moves = np.abs(slopes) / bends
     downhill = -np.sign(slopes)[:, None] * model.axes
-    for i in np.flatnonzero(moves > 1):  # a probe has had room for one step
-        moves[i] = min(moves[i], surface.ahead(downhill[i]), FURTHEST)
+    for i in np.flatnonzero((moves > 1) & (bends == floor)):  # only a limit ends a straight slope
+        moves[i] = min(moves[i], max(surface.ahead(downhill[i]), 1.0), FURTHEST)
     return float(moves @ (np.abs(slopes) - bends * moves / 2)), moves @ downhill
 
 

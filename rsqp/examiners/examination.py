@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from rsqp.evaluation.noise import Noise, is_news
+from rsqp.evaluation.noise import DEVIATIONS, Noise, is_news
 from rsqp.evaluation.oracle import values_of
 from rsqp.evidence import Evidence
 from rsqp.examiners import minimum
@@ -33,7 +33,7 @@ class Examination:
             return Evidence()
         suspects = suspects_in(inquiry)
         trusted = proposal is Outcome.optimal and not (
-            any_nonzero(suspects) or state.frame.roughness or inquiry.jump
+            any_nonzero(suspects) or _leans_on_noise(inquiry)
         )
         wanted = inquiry.feasible and proposal is not Outcome.fritz_john
         if trusted and not (has_objective(state) and inquiry.negligible < np.inf):
@@ -55,19 +55,24 @@ class Examination:
         )
 
 
+def _leans_on_noise(inquiry: Inquiry) -> bool:
+    """Whether the proposal has allowed for noise, which only a measurement here can bear out."""
+    state, tolerances = inquiry.state, inquiry.tolerances
+    missed = state.residuals.feasibility > tolerances.shortfall * tolerances.feasibility
+    return bool(missed or state.frame.roughness or inquiry.jump)
+
+
 def _noise(inquiry: Inquiry) -> Noise:
     """The noise here of the objective, and of the rows that are active or missed."""
     oracle, state, frame = inquiry.functions, inquiry.state, inquiry.state.frame
     wanted = np.append(inquiry.feasible, (state.multipliers.rows != 0) | (state.point.excess != 0))
     sizes = np.append(frame.sizes.objective, np.minimum(frame.sizes.rows, frame.first_sizes.rows))
-    # A given derivative shows the size of a function's terms. A difference may be far off.
-    rounding = noise_of(oracle, None, state.point, state.derivatives).together
-    least = np.where(
-        oracle.given, rounding, oracle.differences.precision * np.abs(values_of(state.point))
-    )
+    least = oracle.differences.precision * np.abs(values_of(state.point))
     found = measure_noise(oracle, state.point, state.derivatives, least, wanted, sizes)
-    least[1:] = rounding[1:]
-    noise = np.where(wanted | (found > 0), np.fmax(found, least), state.noise.together)
+    # Rounding was a bound. It stands as far as the measurement bears it out.
+    rounding = noise_of(oracle, None, state.point, state.derivatives).together
+    noise = np.fmax(np.clip(rounding, found, DEVIATIONS * found), least)
+    noise = np.where(wanted | (found > 0), noise, state.noise.together)
     noise[0] = max(noise[0], inquiry.jump)
     return Noise(noise.item(0), read_only(noise[1:]))
 

@@ -1,36 +1,59 @@
 """Whether the violation can still fall, beyond the short moves that the stopping test looks at."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from rsqp.evaluation.nearby import AWAY
 from rsqp.evidence import Evidence
 from rsqp.examiners.protocol import Inquiry
-from rsqp.kernels.arrays import clip, largest_ratio
+from rsqp.kernels.arrays import Matrix, Vector, clip
 from rsqp.kernels.matrices import is_dense, scaled
 from rsqp.measures import violation_of
 
 _LITTLE = 1e-3  # of the violation
-_SHORTER, _TRIES = 0.1, 10  # from one trial step to the next, and the most of them
+_SHORTER = 0.2  # the most that a step may be of the last
+_CORRECTIONS = 3
+_DAMPINGS = 10.0 ** np.arange(-7, 0)  # of a column's length, from none that counts to much
 
 
 def less_violation(inquiry: Inquiry) -> Evidence:
-    """Try the Gauss-Newton step on the missed rows, which depends on no unit and on no axes."""
-    state, layout, norm = inquiry.state, inquiry.functions.layout, inquiry.violation_norm
+    """Try Levenberg-Marquardt steps on the missed rows, from the longest down.
+
+    Each gets a second-order correction, so that it can follow a valley that is narrow and curved.
+    """
+    state, oracle, norm = inquiry.state, inquiry.functions, inquiry.violation_norm
+    layout, (lower, upper) = oracle.layout, inquiry.bounds
     rows = (state.point.excess != 0) | (layout.row_lower == layout.row_upper)
     matrix, excess = state.derivatives.jacobian[rows], state.point.excess[rows]
-    free = np.where(excess @ matrix < 0, state.x < layout.upper, state.x > layout.lower)
+    free = np.where(excess @ matrix < 0, state.x < upper, state.x > lower)
     columns = np.sqrt(np.ones(len(excess)) @ (matrix * matrix))
     units = np.where(free & (columns > 0), 1 / columns, 0.0)
     matrix = scaled(matrix, np.ones(len(excess)), units)
-    move = (np.linalg.lstsq if is_dense(matrix) else lsqr)(matrix, -excess)[0]
-    if not np.linalg.norm(matrix @ move) ** 2 > 2 * _LITTLE * (excess @ excess):
-        return Evidence()
-    step, enough = move * units, (1 - _LITTLE) * violation_of(norm, layout, state.point)
-    for _ in range(_TRIES):
-        there = inquiry.functions.point(clip(state.x + step, layout.lower, layout.upper))
-        if there is not None and violation_of(norm, layout, there) < enough:
-            return Evidence(x=there.x, reason="less violation")
-        if largest_ratio(step := _SHORTER * step, inquiry.lengths) < AWAY * _SHORTER:
+    enough, last = (1 - _LITTLE) * violation_of(norm, layout, state.point), np.inf
+    solve = _damped(matrix)
+    for damping in _DAMPINGS:
+        move = solve(-excess, damping)
+        aim = excess + matrix @ move
+        if not np.linalg.norm(aim) < (1 - _LITTLE) * np.linalg.norm(excess):
             break
+        move = move * min(1.0, _SHORTER * last / np.linalg.norm(move))
+        last, aim = np.linalg.norm(move), excess + matrix @ move
+        for _ in range(_CORRECTIONS):
+            if (there := oracle.point(clip(state.x + move * units, lower, upper))) is None:
+                break
+            if violation_of(norm, layout, there) < enough:
+                return Evidence(x=there.x, reason="less violation")
+            correction = solve(aim - there.excess[rows], damping)
+            if not np.linalg.norm(correction) < last:
+                break
+            move = move + correction
     return Evidence()
+
+
+def _damped(matrix: Matrix) -> Callable[[Vector, float], Vector]:
+    """Solves ``matrix @ move = right`` by least squares, with a damping."""
+    if not is_dense(matrix):
+        return lambda right, damping: lsqr(matrix, right, damping)[0]
+    left, values, vectors = np.linalg.svd(matrix, full_matrices=False)
+    return lambda right, damping: (right @ left * values / (values**2 + damping**2)) @ vectors

@@ -7,7 +7,7 @@ from rsqp.evidence import Evidence
 from rsqp.measures import noise_of_lagrangian, unit_at
 from rsqp.outcome import Outcome
 from rsqp.state import State
-from rsqp.stopping.tolerances import Tolerances
+from rsqp.stopping.tolerances import SUSPECT, Tolerances
 
 _MOST = 30  # orders to go on in one run, since the proofs allow only finitely many restarts
 _FAR = 1e6  # times the objective's size; the least fall to a feasible point that shows no limit
@@ -29,8 +29,12 @@ def decide(
     settled = evidence.fall is not None and evidence.fall <= allowed_fall(
         evidence, state, tolerances
     )
-    if settled and (proposal is Outcome.optimal or evidence.examined == 1):
-        return Outcome.optimal if tolerances.accepts_rows(state) else proposal
+    # Huge multipliers bend the Lagrangian so sharply that any slope promises little.
+    complete = evidence.examined == 1 and not (
+        state.residuals and state.residuals.multipliers > SUSPECT
+    )
+    if settled and (proposal is Outcome.optimal or complete):
+        return Outcome.optimal if tolerances.accepts_rows(state) else proposal and Outcome.stalled
     if evidence.fall is None:
         refuted = evidence.x is not None or evidence.outdated
     else:

@@ -8,7 +8,15 @@ import attrs
 import numpy as np
 
 from rsqp.evaluation.noise import DEVIATIONS, HIDDEN
-from rsqp.kernels.arrays import Vector, absolute_inner, largest, largest_product, read_only, times
+from rsqp.kernels.arrays import (
+    Vector,
+    absolute_inner,
+    any_nonzero,
+    largest,
+    largest_product,
+    read_only,
+    times,
+)
 from rsqp.kernels.matrices import row_sizes
 from rsqp.kernels.models import lagrangian_gradient
 from rsqp.kernels.residuals import (
@@ -70,7 +78,7 @@ class Residuals:
 
 def misses_at(state: State) -> tuple[float, float]:
     """The residuals ``feasibility`` and ``clear_feasibility``."""
-    if not state.violation:
+    if not any_nonzero(state.point.excess):
         return 0.0, 0.0
     frame, first = state.frame, state.frame.first_sizes.rows
     # Rounding grows with x. If x has run away, it must not make a point feasible.

@@ -19,8 +19,10 @@ from rsqp.stopping.signs import (
     violation_is_least,
 )
 
+SUSPECT = 1e4
+"""So large a multiplier can hide any slope while it still grows."""
+
 _SLOW = 100  # iterations; in so long a run the last digits cost too much
-_SUSPECT = 1e4  # so large a multiplier can hide any slope while it still grows
 _UNBOUNDED = 1e7  # so large a multiplier has no bound
 _DIGITS = 30.0  # a fall goes with the square of a slope; this is one of 8 times the tolerance
 _LEEWAY = 300.0  # times the fall at the tolerance, since a proposal rests on an approximate H
@@ -72,7 +74,7 @@ class Tolerances:
             return Outcome.infeasible if least else None
         if residuals.feasibility > self.shortfall * feasibility and is_still_gaining(progress):
             return None
-        if residuals.multipliers > _SUSPECT:
+        if residuals.multipliers > SUSPECT:
             arrived = stuck or (direction is not None and largest(direction.step) < _SHORT)
             if arrived and residuals.multipliers > _UNBOUNDED:
                 return Outcome.fritz_john
