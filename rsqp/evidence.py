@@ -3,7 +3,7 @@
 import attrs
 
 from rsqp.evaluation.noise import Noise
-from rsqp.kernels.arrays import Matrix, Vector
+from rsqp.kernels.arrays import Matrix, Vector, locked_vector
 from rsqp.kernels.records import keeps_locks
 from rsqp.probes.derivatives import WrongDerivative
 
@@ -17,8 +17,8 @@ class Metric:
         bends: The Lagrangian's curvature ``axis @ H @ axis`` along each, which is positive.
     """
 
-    axes: Matrix
-    bends: Vector
+    axes: Matrix = attrs.field(converter=locked_vector)
+    bends: Vector = attrs.field(converter=locked_vector)
 
 
 @keeps_locks

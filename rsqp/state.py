@@ -178,6 +178,7 @@ class Info:
         stride: What the line search chose.
         merit: The merit function's value at the point that it chose (P).
         restart: The reason, if a repair, an examination or a recovery restarted the run.
+        proposal: The outcome that the stopping test proposed, if any. It need not have stood.
     """
 
     request: Request | None = None
@@ -187,3 +188,4 @@ class Info:
     stride: Stride | None = None
     merit: float | None = None
     restart: str | None = None
+    proposal: Outcome | None = None

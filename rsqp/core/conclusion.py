@@ -19,6 +19,7 @@ from rsqp.outcome import Outcome
 from rsqp.recoveries import Recovery, Restart, Review
 from rsqp.solver import Solver
 from rsqp.state import Info, State
+from rsqp.stopping import Progress
 from rsqp.stopping.decide import GoOn, decide
 from rsqp.stopping.standing import Judge
 from rsqp.stopping.tolerances import tolerances_of
@@ -46,10 +47,8 @@ def concluded(
     outcome = None
     if made is None and judge.is_fruitless(state):
         outcome = decide(Outcome.stalled, Evidence(), state, judge.tolerances)
-    elif made is not None or is_slow(state):
-        if made is None:
-            state = evolve(state, trail=evolve(state.trail, creeping=0))
-        evidence = _evidence(oracle, solver, judge, state, made)
+    elif made is not None or is_slow(state, info):
+        evidence = _evidence(oracle, solver, judge, state, info, made)
         informed = with_noise(oracle, state, evidence.noise)
         if made and (refuted := state.frame.refuted) and not judge.has_gained(informed, refuted[1]):
             proposal, evidence, informed = _tried(judge, proposal, evidence, informed, *refuted)
@@ -72,11 +71,11 @@ def concluded(
 
 
 def _evidence(
-    oracle: Oracle, solver: Solver, judge: Judge, state: State, made: Proposal | None
+    oracle: Oracle, solver: Solver, judge: Judge, state: State, info: Info, made: Proposal | None
 ) -> Evidence:
     if solver.examiner is None or (made and made.outcome) not in _EXAMINED:
         return Evidence()
-    inquiry = inquiry_at(oracle, solver, judge, state, made)
+    inquiry = inquiry_at(oracle, solver, judge, state, info, made)
     return expected(solver.examiner(inquiry), Evidence, "examiner", solver.examiner)
 
 
@@ -100,17 +99,31 @@ def _tried(
 
 
 def inquiry_at(
-    oracle: Oracle, solver: Solver, judge: Judge, state: State, made: Proposal | None
+    oracle: Oracle, solver: Solver, judge: Judge, state: State, info: Info, made: Proposal | None
 ) -> Inquiry:
     tolerances, proposal = judge.tolerances, made and made.outcome
     feasible, negligible = tolerances.accepts_rows(state), tolerances.negligible_fall(state)
     # A test of the user's own may be content with far less than a minimum.
-    if made and not made.stuck and not tolerances.could_propose(state.residuals):
-        negligible = math.inf
-    doubted = made is None or made.stuck or state.trail.creeping > 0
+    stuck = made is not None and made.progress.stuck
+    if made and not stuck and solver.stopping is not tolerances:
+        negligible = (
+            negligible
+            if tolerances(attrs.evolve(made.progress, stuck=True)) is proposal
+            else math.inf
+        )
+    doubted = made is None or stuck or state.trail.creeping > 1
+    step = info.direction and info.direction.step * state.frame.scaling.variables
     functions = oracle_for(oracle, state)
     return Inquiry(
-        state, proposal, feasible, negligible, solver.violation_norm, functions, doubted, tolerances
+        state,
+        proposal,
+        feasible,
+        negligible,
+        solver.violation_norm,
+        functions,
+        doubted,
+        tolerances,
+        step,
     )
 
 
@@ -134,7 +147,14 @@ def _asked(
         judge.tolerances,
         lambda step: value_near(oracle, state, step),
         info,
-        lambda: inquiry_at(oracle, solver, judge, state, outcome and Proposal(outcome, False)),
+        lambda: inquiry_at(
+            oracle,
+            solver,
+            judge,
+            state,
+            info,
+            outcome and Proposal(outcome, Progress(state, solver.violation_norm)),
+        ),
     )
     for recovery in recoveries:
         if (answer := recovery(seen)) is not None:

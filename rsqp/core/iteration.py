@@ -22,10 +22,10 @@ _IDLE = 4  # steps in a row that change nothing
 
 @attrs.frozen(eq=False)
 class Proposal:
-    """The outcome that the stopping test proposes, and whether no step can be taken."""
+    """The outcome that the stopping test proposes, and what the test was given."""
 
     outcome: Outcome
-    stuck: bool
+    progress: Progress
 
 
 def iteration(oracle: Oracle, solver: Solver, state: State) -> tuple[State, Info, Proposal | None]:
@@ -72,7 +72,7 @@ def ask(
     state = evolve(
         state, multipliers=(direction or state).multipliers, residuals=progress.residuals
     )
-    return state, Proposal(outcome, stuck)
+    return state, Proposal(outcome, progress)
 
 
 def _request(solver: Solver, state: State) -> Request:

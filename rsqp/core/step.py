@@ -33,6 +33,8 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
     new, info, proposal = iteration(oracle, solver, state)
     if info.stride is not None:
         new = evolve(new, trail=noted(oracle, state, new, info), best=judge.best_before(new, state))
+    if proposal is not None:
+        info = evolve(info, proposal=proposal.outcome)
     new, reason = concluded(oracle, solver, judge, new, info, proposal)
     if reason is not None:
         info = evolve(info, restart=reason)

@@ -6,7 +6,7 @@ from rsqp.kernels.constructors import evolve
 from rsqp.kernels.differences import above_errors
 from rsqp.kernels.steps import scaled_step, slope_change, updated_curvature
 from rsqp.probes.line import CLEAR
-from rsqp.state import Info, State, Trail
+from rsqp.state import FIRST, Info, State, Trail
 
 REMEMBERED = 10
 """How many steps the trail holds."""
@@ -14,7 +14,7 @@ REMEMBERED = 10
 _PLACES = 30  # with their derivatives, so that together they can span the tangent space
 _MANY = 10_000  # entries in a Jacobian, beyond which the trail holds only two of them
 _LITTLE = 1e-5  # of the objective's size, or of 1; the gain of a run that creeps
-_CREEPS = 3  # cut steps with little gain, which are seldom those of a good model
+_CREEPS = 4  # cut steps with little gain, which are seldom those of a good model
 _FADING = 0.25  # what a step leaves of the curvature that earlier ones showed
 _CHANGING = 10.0  # how fast the faith in a step's curvature falls with its size
 _LEAST_FAITH = 1e-4  # that is left in the longest step
@@ -53,13 +53,26 @@ def noted(oracle: Oracle, old: State, new: State, info: Info) -> Trail:
         trail,
         curvature=trail.curvature if relaxed else _curvature(oracle, old, new),
         idle=trail.idle + 1 if idle else 0,
-        creeping=trail.creeping + (length < _FULL or gain < 0) if abs(gain) < little else 0,
+        creeping=trail.creeping + _has_failed(info) if abs(gain) < little else 0,
     )
 
 
-def is_slow(state: State) -> bool:
-    """Whether the last steps were cut and gained little, so that an examination may pay."""
-    return state.trail.creeping >= _CREEPS
+def is_slow(state: State, info: Info) -> bool:
+    """Whether steps keep being cut for little gain. It says so ever more seldom, as they go on.
+
+    An examination takes a few values at least, which is little only beside finite differences.
+    """
+    count = state.trail.creeping
+    if count.bit_count() != 1 or len(state.trail.steps) <= FIRST or not _has_failed(info):
+        return False
+    return count >= _CREEPS or state.frame.estimated is not None
+
+
+def _has_failed(info: Info) -> bool:
+    """Whether a step was cut, or went up."""
+    if not (info.stride and info.line and info.merit is not None):
+        return False
+    return info.stride.length < _FULL or info.merit > info.line.start
 
 
 def _curvature(oracle: Oracle, state: State, new: State) -> Vector:

@@ -44,9 +44,16 @@ class Examination:
         noise, measured = state.noise, not trusted or state.frame.estimated is not None
         if measured and _is_outdated(inquiry, noise := _noise(inquiry)):
             return Evidence(noise=noise, outdated=True, reason="noise")
+        noise = Noise(max(noise.objective, inquiry.jump), noise.rows)
         fault = fault_in(inquiry, noise, suspects) if any_nonzero(suspects) else Fault()
         if fault.wrong or not wanted or not (has_objective(state) and inquiry.negligible < np.inf):
-            found = Evidence() if fault.wrong or inquiry.feasible else less_violation(inquiry)
+            found = (
+                less_violation(inquiry)
+                if not fault.wrong
+                and proposal is Outcome.infeasible
+                and inquiry.negligible < np.inf
+                else Evidence()
+            )
         else:
             by_values = state.frame.estimated is not None or bool(fault.error)
             found = minimum.measure(inquiry, noise, by_values)
@@ -73,7 +80,6 @@ def _noise(inquiry: Inquiry) -> Noise:
     rounding = noise_of(oracle, None, state.point, state.derivatives).together
     noise = np.fmax(np.clip(rounding, found, DEVIATIONS * found), least)
     noise = np.where(wanted | (found > 0), noise, state.noise.together)
-    noise[0] = max(noise[0], inquiry.jump)
     return Noise(noise.item(0), read_only(noise[1:]))
 
 

@@ -16,7 +16,7 @@ from rsqp.probes.breaks import Break, find_break
 from rsqp.probes.line import CLEAR, along
 from rsqp.probes.noise import LOUDEST
 
-_RECENT = 3  # steps, which have crossed whatever holds the run up
+_RECENT = 3  # steps
 
 
 @attrs.frozen
@@ -34,26 +34,30 @@ class Kinks:
     examiner: Examiner = attrs.field(validator=satisfies(Examiner))
 
     def __call__(self, inquiry: Inquiry, /) -> Evidence:
-        state, found = inquiry.state, None
-        wanted = inquiry.feasible and inquiry.proposal is not Outcome.fritz_john
-        if inquiry.doubted and wanted and len(state.x) <= FEW and (step := _across(inquiry)).any():
+        state, smooth = inquiry.state, None if inquiry.doubted else self.examiner(inquiry)
+        # An examiner that has had to measure the noise has met with something unforeseen.
+        if smooth is not None and (smooth.noise is None or state.frame.roughness is not None):
+            return smooth
+        found, wanted = None, inquiry.feasible and inquiry.proposal is not Outcome.fritz_john
+        if wanted and len(state.x) <= FEW and (step := _across(inquiry)).any():
             found = find_break(along(inquiry.functions, state.point, step), state.noise.objective)
         if found is None:
-            return self.examiner(inquiry)
+            return smooth or self.examiner(inquiry)
         if found[0] is Break.kink:
             return Bundle(inquiry, largest_ratio(step, inquiry.lengths)).evidence()
         sizes = state.frame.sizes.objective, state.frame.first_sizes.objective
         if (noise := found[1] / HIDDEN) > LOUDEST * min(sizes):
-            return self.examiner(inquiry)
+            return smooth or self.examiner(inquiry)
         proposal = inquiry.proposal or Outcome.stalled
         return self.examiner(attrs.evolve(inquiry, proposal=proposal, jump=noise))
 
 
 def _across(inquiry: Inquiry) -> Vector:
-    """A step as long as the last ones, in no particular direction, with room on both sides."""
+    """The longest of the last steps, which crossed any break, with room on both sides of x."""
     state, lengths, (lower, upper) = inquiry.state, inquiry.lengths, inquiry.bounds
     recent = [step * state.frame.scaling.variables for step in state.trail.steps[-_RECENT:]]
-    moves = CLEAR * inquiry.functions.steps(state.x), *recent
-    share = min(max(largest_ratio(move, lengths) for move in moves), AWAY)
-    step = share * lengths * generic_vector(len(lengths))
+    least = CLEAR * inquiry.functions.steps(state.x) * generic_vector(len(lengths))
+    steps = least, *recent, *([] if inquiry.step is None else [inquiry.step])
+    step = max(steps, key=lambda step: largest_ratio(step, lengths))
+    step = step * min(1.0, AWAY / largest_ratio(step, lengths))
     return np.asarray(step * (np.abs(step) <= np.minimum(state.x - lower, upper - state.x)))

@@ -54,33 +54,33 @@ def _evidence(
 ) -> Evidence:
     """Try what a model promises, and what it cannot see: flat ground, and the bounds."""
     enough, floor = max(inquiry.negligible, HIDDEN * surface.noise), HIDDEN * target / _LOUD
-    promise, metric, flat, reason = 0.0, None, np.zeros((0, 0)), "better point"
+    promise, metric, flat = 0.0, None, np.zeros((0, len(surface.free)))
+    lowest = {"valley": 0.0}  # after each kind of trial
     if model is not None:
         model = model.diagonal(floor)
         bends = model.matrix.diagonal()
         promise, step = descent.newton(surface, model, floor)
         if promise > enough:
             descent.descend(surface, step, math.sqrt(floor / promise))
-            reason = "valley"
+        lowest["valley"] = min(surface.lowest[0], -promise)
         if bends.min() < -floor:
             descent.leave_saddle(surface, model.axes[bends.argmin()])
-            reason = "saddle"
+            lowest["saddle"] = surface.lowest[0]
         if len(flat := _flat(surface, model, floor, inquiry.negligible)):
             descent.leave_plateau(surface, flat, target)
-            reason = "plateau"
+            lowest["plateau"] = surface.lowest[0]
         stretch = np.sqrt(target / np.maximum(np.abs(bends), target))[:, None]
         metric = Metric(stretch * model.axes, np.clip(np.abs(bends), floor, target))
     descent.leave_bounds(surface, target)
-    change, x = surface.lowest
+    lowest["saddle on a bound"], x = surface.lowest
+    gain = -surface.lowest[0] - HIDDEN * surface.noise
     return Evidence(
-        fall=max(promise, -change - HIDDEN * surface.noise),
+        fall=max(promise, gain),
         examined=examined,
-        x=x if -change > HIDDEN * surface.noise else None,
+        x=x if gain > 0 else None,
         metric=metric,
-        undetermined=tuple(
-            read_only(way / largest(way)) for way in flat * surface.lengths[: flat.shape[1]]
-        ),
-        reason=reason,
+        undetermined=tuple(read_only(way / largest(way)) for way in flat * surface.lengths),
+        reason=min(lowest, key=lowest.__getitem__),
     )
 
 

@@ -31,6 +31,7 @@ class Inquiry:
             Keep x within `bounds`.
         doubted: Whether a prediction has failed here: the run is stuck, or its last step was cut.
         tolerances: Those of the solver's stopping test.
+        step: The whole of the last step that was tried, or None if there was none.
         jump: The noise that a jump of the objective amounts to, if one was found here.
     """
 
@@ -42,6 +43,7 @@ class Inquiry:
     functions: Oracle
     doubted: bool = False
     tolerances: Tolerances = Tolerances()
+    step: Vector | None = None
     jump: float = 0.0
 
     @property

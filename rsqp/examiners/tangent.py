@@ -45,6 +45,10 @@ class Lagrangian:
         self.multipliers, equal = inquiry.multipliers, layout.row_lower == layout.row_upper
         self.active: Mask = equal | (self.multipliers != 0)
         if inquiry.proposal is not Outcome.optimal and len(state.x) <= FEW:
+            limits = np.where(self.multipliers > 0, layout.row_upper, layout.row_lower)
+            gaps = np.abs(state.point.rows - limits) - HIDDEN * noise.rows
+            self.active &= equal | (np.abs(self.multipliers) * gaps <= inquiry.negligible)
+            self.multipliers = self.multipliers * self.active
             self._fit_multipliers(equal)
         self.gradient = self.slopes(state.derivatives)
         self.noise = noise.objective + absolute_inner(self.multipliers, noise.rows)

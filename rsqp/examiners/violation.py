@@ -42,9 +42,12 @@ def less_violation(inquiry: Inquiry) -> Evidence:
         for _ in range(_CORRECTIONS):
             if (there := oracle.point(clip(state.x + move * units, lower, upper))) is None:
                 break
-            if violation_of(norm, layout, there) < enough:
+            # A step that its model does not describe has leapt to another basin.
+            miss = (there.rows - state.point.rows)[rows] - (aim - excess)
+            described = np.linalg.norm(miss) < np.linalg.norm(aim - excess)
+            if described and violation_of(norm, layout, there) < enough:
                 return Evidence(x=there.x, reason="less violation")
-            correction = solve(aim - there.excess[rows], damping)
+            correction = solve(-miss, damping)
             if not np.linalg.norm(correction) < last:
                 break
             move = move + correction

@@ -50,8 +50,8 @@ class Quadratic:
         """The same on conjugate axes that are about as long. Less bend than ``floor`` is none."""
         sizes = np.sqrt(np.maximum(np.abs(self.matrix.diagonal()), floor))
         matrix = self.matrix / np.outer(sizes, sizes)
-        # An axis without a bend stays as it is, since its couplings are only error.
-        flat = sizes**2 <= floor
+        # An axis without a bend stays as it is, unless it is coupled as in x * y.
+        flat = (np.abs(self.matrix.diagonal()) <= floor) & (np.abs(matrix).max(axis=1) <= 1)
         matrix[flat], matrix[:, flat] = 0.0, 0.0
         values, vectors = np.zeros(len(sizes)), np.eye(len(sizes))
         values[~flat], vectors[np.ix_(~flat, ~flat)] = np.linalg.eigh(matrix[np.ix_(~flat, ~flat)])

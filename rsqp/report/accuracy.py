@@ -47,7 +47,11 @@ def accuracy_of(state: State, evidence: Evidence, wanted: Tolerances, optimal: b
         if short:
             optimality = min(optimality, math.sqrt(2 * max(evidence.fall, noise) / unit_at(state)))
         fall = max(evidence.fall, abs(inner(user_multipliers_at(state), state.point.excess)))
-        short = optimality > wanted.optimality if short else noise > wanted.negligible_fall(state)
+        short = (
+            optimality > wanted.optimality
+            if short
+            else state.frame.roughness is not None and noise > wanted.negligible_fall(state)
+        )
     cause: _Cause | None = None
     if optimal and evidence.kinked:
         cause = "kinks"

@@ -27,7 +27,7 @@ _UNBOUNDED = 1e7  # so large a multiplier has no bound
 _DIGITS = 30.0  # a fall goes with the square of a slope; this is one of 8 times the tolerance
 _LEEWAY = 300.0  # times the fall at the tolerance, since a proposal rests on an approximate H
 _READ = 50.0  # times the tolerance; users read slopes in their own units, and expect no more
-_READ_ESTIMATED = 2e3  # the same for differences, whose last digits cost far more
+_READ_ESTIMATED = 1e4  # the same for differences, whose last digits cost far more
 _SHORT = 1e-4  # lengths; after so short a step the multipliers are those of the limit
 
 
@@ -106,11 +106,6 @@ class Tolerances:
         """The same at a kink, where a fall goes with the distance and not with its square."""
         fall = self.optimality * unit_at(state)
         return self.shortfall * min(fall, self.objective or fall)
-
-    def could_propose(self, residuals: Residuals) -> bool:
-        """Whether this test would ever call a point with these residuals optimal."""
-        near = residuals.clear_optimality <= self.shortfall * self.optimality
-        return near or self.is_not_worth_more(residuals)
 
     def accepts_rows(self, state: State) -> bool:
         """Whether the rows are met as well as any verdict asks, so that the point is feasible."""

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import attrs
+
 from rsqp._validation import check_count
 from rsqp.core.init import init
 from rsqp.core.step import step
 from rsqp.driver import solve
 from rsqp.kernels.arrays import largest
+from rsqp.outcome import Outcome
 from rsqp.problem import Problem
 from rsqp.report.result import Result
 from rsqp.solver import Solver
@@ -65,7 +68,10 @@ def audit(
                 lowerings += rescaled or min(info.penalty, new.penalty.value) < state.penalty.value
             _check_count(lowerings, limits.lowerings, "lowerings of alpha")
             _check_count(restarts, limits.restarts, "restarts")
-            if new.outcome is not None:
+            if info.proposal is Outcome.infeasible and new.outcome is Outcome.stalled:
+                claimed = attrs.evolve(new if info.stride else state, outcome=info.proposal)
+                check_verdict(solver, first.model, claimed, limits)
+            elif new.outcome is not None:
                 check_verdict(solver, first.model, new, limits)
             elif info.direction and info.stride and info.restart is None and not rescaled:
                 moved = info.stride.length * largest(info.direction.step)

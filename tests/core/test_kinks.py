@@ -34,12 +34,13 @@ def test_a_kink_beside_an_active_row(start):
 
 @pytest.mark.parametrize("start", [*STARTS[:, :2], np.zeros(2)])
 @pytest.mark.parametrize("tilt", [1.0, 1e-2, 1e-3])
-def test_a_crease_that_still_falls_is_not_optimal(start, tilt):
+def test_a_crease_that_still_falls_is_followed_to_its_end(start, tilt):
     # From zeros, which lie on the crease, the differences are the gradient of neither side.
     result = rsqp.minimize(
         lambda x: 10 * abs(x[0] - x[1]) - tilt * x.sum(), start, bounds=[(-5, 5)] * 2
     )
-    assert not result.success or result.fun == pytest.approx(-10 * tilt, abs=3e-5)
+    assert result.success
+    assert result.fun == pytest.approx(-10 * tilt, abs=3e-5)
 
 
 @pytest.mark.parametrize("start", STARTS)

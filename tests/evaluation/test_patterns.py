@@ -11,13 +11,12 @@ from scipy.optimize import LinearConstraint
 
 import rsqp
 from benchmarks.trajectories import SYSTEMS, Transcription
-from rsqp.core import pattern as pattern_look
-from rsqp.core import review
 from rsqp.core.site import oracle_at
 from rsqp.evaluation.caller import quietly
 from rsqp.evaluation.detection import widen
 from rsqp.evaluation.sparsity import find_pattern
 from rsqp.hessians.differenced.couplings import find_couplings
+from rsqp.recoveries import repairs
 
 N = 160
 TARGETS = 2 + np.sin(np.arange(N))
@@ -139,9 +138,9 @@ def test_a_branch_widens_the_pattern():
     assert result.success and stationarity(result, branching) < 1e-4
 
 
-def test_that_branch_would_spoil_the_answer_without_the_check(monkeypatch):
-    monkeypatch.setattr(review, "look_at_pattern", lambda oracle, solver, state: (state, None))
-    assert stationarity(solve([branching], options={"maxiter": 30}), branching) > 1e-2
+def test_that_branch_would_spoil_the_answer_without_the_check():
+    result = solve([branching], options={"maxiter": 30}, solver=rsqp.Solver(repairs=()))
+    assert stationarity(result, branching) > 1e-2
 
 
 def test_a_faint_entry_is_caught_before_the_verdict():
@@ -262,7 +261,7 @@ def test_a_state_that_must_end_on_its_own_bound_is_solved():
 
 
 def test_a_run_that_crawls_leaves_the_sparse_path_unless_it_was_asked_for(monkeypatch):
-    monkeypatch.setattr(pattern_look, "_PATIENCE", 1)
+    monkeypatch.setattr(repairs, "_PATIENCE", 1)
     plane = LinearConstraint(TARGETS, 200, 200)
     keywords = {"constraints": [*equal(circles), plane]}
     chosen, asked = (

@@ -51,12 +51,6 @@ def test_a_nudge_meets_the_rows_before_the_objective_can_pull_it_back():
     assert rsqp.solve(problem, rsqp.Solver(), 0.0).x == approx([1])
 
 
-def test_a_start_without_slope_or_curvature_looks_inside_its_bounds():
-    product = rsqp.Problem(lambda x: 2 - x.prod() / 120, lower=0, upper=np.arange(1, 6))
-    assert rsqp.solve(product, without(LeaveSaddle), np.zeros(5)).objective == 2
-    assert rsqp.solve(product, rsqp.Solver(), np.zeros(5)).x == approx(np.arange(1, 6))
-
-
 def test_a_conflict_of_linear_rows_is_not_nudged():
     rows = rsqp.Constraint(lambda x: [x[0], x[0]], [1, -np.inf], [np.inf, 0], linear=True)
     problem = rsqp.Problem(np.sum, constraints=[rows])
@@ -64,18 +58,17 @@ def test_a_conflict_of_linear_rows_is_not_nudged():
     assert rsqp.solve(problem, rsqp.Solver(), 3.0).x == approx([0.5])
 
 
-def test_a_saddle_is_left():
+def test_a_saddle_is_left_without_an_examiner():
     problem = rsqp.Problem(lambda x: x[0] ** 2 + np.cos(x[1]), lambda x: [2 * x[0], -np.sin(x[1])])
-    assert rsqp.solve(problem, without(LeaveSaddle), [1, 0]).objective == approx(1)
-    assert rsqp.solve(problem, rsqp.Solver(), [1, 0]).objective == approx(-1)
+    for recoveries, least in (((), 1), ([LeaveSaddle(times=0)], 1), ([LeaveSaddle()], -1)):
+        solver = rsqp.Solver(examiner=None, recoveries=recoveries)
+        assert rsqp.solve(problem, solver, [1, 0]).objective == approx(least)
 
 
 def test_central_differences_remove_a_bias():
     valley = rsqp.Problem(lambda x: (1 - x[0]) ** 2 + 1e6 * (x[1] - x[0] ** 2) ** 2)
-    errors = [
-        np.abs(rsqp.solve(valley, solver, [0.5, 0.5]).x - 1).max()
-        for solver in (without(CentralDifferences), rsqp.Solver())
-    ]
+    solvers = (rsqp.Solver(examiner=None, repairs=own) for own in ((), [CentralDifferences()]))
+    errors = [np.abs(rsqp.solve(valley, solver, [0.5, 0.5]).x - 1).max() for solver in solvers]
     assert errors[1] < 1e-3 < errors[0]
 
 

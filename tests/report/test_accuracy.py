@@ -63,7 +63,8 @@ def crawling(shortfall):
     """Steepest descent, which takes hundreds of iterations in this valley."""
     matrix = np.array([[1.0, 0.95], [0.95, 1.0]])
     problem = rsqp.Problem(lambda x: (x - 1) @ matrix @ (x - 1), lambda x: 2 * matrix @ (x - 1))
-    solver = rsqp.Solver(hessian=Constant(), stopping=Tolerances(shortfall=shortfall, objective=0))
+    stopping = Tolerances(shortfall=shortfall, objective=0)
+    solver = rsqp.Solver(hessian=Constant(), stopping=stopping, examiner=None)
     return rsqp.solve(problem, solver, [3.0, -2.0])
 
 

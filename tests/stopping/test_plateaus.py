@@ -25,4 +25,4 @@ def test_a_fit_goes_on_from_where_its_model_has_vanished(ceiling):
         result = rsqp.minimize(
             lambda p: np.sum((growth(p) - data) ** 2), [ceiling, 1, 0.1], jac=slopes
         )
-    assert not result.success or result.fun < 1e-6
+    assert result.success and result.fun < 1e-6

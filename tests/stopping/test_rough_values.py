@@ -58,7 +58,7 @@ def test_no_success_far_up_a_valley(how, start):
     result = rsqp.solve(problem, rsqp.Solver(), start)
     # The valley's floor is flat, so the noise leaves x far less sure than the objective.
     left = (1 - result.x[0]) ** 2 + 10 * (result.x[1] - result.x[0] ** 2) ** 2
-    assert not result.success or left <= (3.2 * within) ** 2
+    assert result.success and left <= (3.2 * within) ** 2
 
 
 def printed(value, digits):
@@ -80,7 +80,7 @@ def test_a_large_printed_value_that_no_short_move_changes_is_not_flat(digits):
     result = rsqp.minimize(
         lambda x: printed((x[0] - 1e6) ** 2 + (x[0] * x[1] - 2) ** 2, digits), [1.0, 1.0]
     )
-    assert not result.success or result.fun < 1
+    assert result.success and result.fun < 1
 
 
 @pytest.mark.parametrize("digits", [7, 8])

@@ -118,14 +118,14 @@ ORDINARY = {
 
 
 def quoted(norm=None, sigma=1.0, **changes):
-    """The paper preset with H = 1, alpha0 = 1, beta = 2 sigma, and halving with mu = 0.1."""
+    """The bare preset with H = 1, alpha0 = 1, beta = 2 sigma, and halving with mu = 0.1."""
     parts = {
         "violation_norm": norm or L2(),
         "step_norm": LInf(),
         "hessian": Constant(1.0),
         "radius": rsqp.radius.Fixed(sigma, 2 * sigma),
     }
-    return attrs.evolve(rsqp.presets.paper, **parts | changes)
+    return attrs.evolve(rsqp.presets.bare, **parts | changes)
 
 
 def run(problem, solver, start, most=300):

@@ -75,7 +75,7 @@ def test_sigma_needs_a_floor():
 
 @pytest.mark.parametrize("penalty", [1.0, 100.0, 1e4])
 def test_no_fixed_penalty_is_exact_at_the_cusp(penalty):
-    solver = attrs.evolve(rsqp.presets.fletcher, penalty=rsqp.penalty.Fixed(penalty))
+    solver = attrs.evolve(rsqp.presets.fletcher, penalty=rsqp.penalty.Fixed(penalty), examiner=None)
     last = run(cusp(), solver, [-1.0, 0.0])[0][-1]
     assert last.x[0] == approx(-1 / math.sqrt(6 * penalty), rel=1e-4)
     assert last.outcome == "stalled"
