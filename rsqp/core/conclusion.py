@@ -65,9 +65,9 @@ def concluded(
     if (
         state.evidence and state.evidence.wrong and proposal is not Outcome.stalled
     ):  # no other start mends a derivative
-        return _finished(judge, state), None
+        return state, None
     recovered = _asked(solver.recoveries, oracle, solver, judge, state, info, state.outcome)
-    return recovered or (_finished(judge, state), None)
+    return recovered or (state, None)
 
 
 def _evidence(
@@ -162,11 +162,3 @@ def _asked(
             if restart and (new := restarted(oracle, solver, state, restart)):
                 return evolve(new, best=judge.best_before(new, state)), restart.reason
     return None
-
-
-def _finished(judge: Judge, state: State) -> State:
-    """A verdict that is about no particular point is given at the best one."""
-    if state.best is None or state.outcome not in (Outcome.stalled, Outcome.unbounded):
-        return state
-    best = attrs.evolve(state.best, outcome=state.outcome, evidence=state.evidence)
-    return judge.back_to(best, state)

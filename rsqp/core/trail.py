@@ -72,7 +72,7 @@ def _has_failed(info: Info) -> bool:
     """Whether a step was cut, or went up."""
     if not (info.stride and info.line and info.merit is not None):
         return False
-    return info.stride.length < _FULL or info.merit > info.line.start
+    return info.stride.length < _FULL or info.merit > info.line.start + info.line.noise
 
 
 def _curvature(oracle: Oracle, state: State, new: State) -> Vector:

@@ -9,7 +9,7 @@ from rsqp.evaluation.noise import HIDDEN
 from rsqp.evidence import Evidence
 from rsqp.examiners.bundle import Bundle
 from rsqp.examiners.protocol import Examiner, Inquiry
-from rsqp.examiners.tangent import FEW
+from rsqp.examiners.tangent import is_small
 from rsqp.kernels.arrays import Vector, generic_vector, largest_ratio
 from rsqp.outcome import Outcome
 from rsqp.probes.breaks import Break, find_break
@@ -39,7 +39,7 @@ class Kinks:
         if smooth is not None and (smooth.noise is None or state.frame.roughness is not None):
             return smooth
         found, wanted = None, inquiry.feasible and inquiry.proposal is not Outcome.fritz_john
-        if wanted and len(state.x) <= FEW and (step := _across(inquiry)).any():
+        if wanted and is_small(state) and (step := _across(inquiry)).any():
             found = find_break(along(inquiry.functions, state.point, step), state.noise.objective)
         if found is None:
             return smooth or self.examiner(inquiry)

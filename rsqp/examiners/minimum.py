@@ -9,8 +9,9 @@ from rsqp.evidence import Evidence, Metric
 from rsqp.examiners import descent
 from rsqp.examiners.confirm import confirmed, hessian_of, most_probes, unit_axes
 from rsqp.examiners.protocol import Inquiry
-from rsqp.examiners.tangent import FEW, Lagrangian
+from rsqp.examiners.tangent import Lagrangian, is_small
 from rsqp.kernels.arrays import EPSILON, Matrix, Vector, generic_vector, largest, read_only
+from rsqp.outcome import Outcome
 from rsqp.probes.curvature import Quadratic, conjugated, krylov
 
 _LOUD = 300.0  # times the noise; a smaller bend does not show the couplings between axes
@@ -25,7 +26,7 @@ def confirm(inquiry: Inquiry) -> Evidence | None:
     if getattr(inquiry.state.hessian.matrix, "natural", False) and not inquiry.doubted:
         if inquiry.state.frame.estimated is None:  # H is the Hessian, and it is convex
             return Evidence(fall=inquiry.state.residuals.fall * 0, examined=1.0)
-    if len(surface.free) > FEW:
+    if not is_small(inquiry.state):
         return _among_many(inquiry, surface, target)
     if not len(surface.basis):
         return _evidence(inquiry, surface, None, target, 1.0)
@@ -40,7 +41,7 @@ def measure(inquiry: Inquiry, noise: Noise, by_values: bool) -> Evidence:
     """The evidence from a measurement of the whole tangent space, which does not trust H."""
     surface = Lagrangian(inquiry, noise)
     target = max(_FINE * inquiry.negligible, _LOUD * surface.noise)
-    if len(surface.free) > FEW:
+    if not is_small(inquiry.state):
         return _among_many(inquiry, surface, target)
     if not len(surface.basis):
         return _evidence(inquiry, surface, None, target, 1.0)
@@ -74,6 +75,8 @@ def _evidence(
     descent.leave_bounds(surface, target)
     lowest["saddle on a bound"], x = surface.lowest
     gain = -surface.lowest[0] - HIDDEN * surface.noise
+    if promise > enough and gain <= 0 and inquiry.proposal is not Outcome.optimal:
+        return Evidence()  # the promise fails just as the iteration's did
     return Evidence(
         fall=max(promise, gain),
         examined=examined,

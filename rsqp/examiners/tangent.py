@@ -14,16 +14,20 @@ from rsqp.kernels.arrays import Mask, Matrix, Vector, absolute_inner, clip, inne
 from rsqp.kernels.matrices import diagonal, row_sizes, scaled, to_path
 from rsqp.kernels.models import lagrangian_gradient
 from rsqp.outcome import Outcome
-
-FEW = 200
-"""Up to this many variables, a basis of the tangent space costs less than an iteration or two."""
+from rsqp.state import State
 
 FURTHEST = 1e3
 """Lengths. Further out, the rounding of x itself would pass for a change."""
 
+_FEW = 200  # variables, up to which a basis costs less than an iteration or two
 _ON_BOUND = 1e-7  # lengths; less room than this leaves nothing to probe in
 _RANK = 1e-7  # of a row; differences leave less than this of one that the others span
 _ASTRAY = 1e-2  # of its size; beyond this from an active row, its multiplier no longer prices it
+
+
+def is_small(state: State) -> bool:
+    """Whether every direction can be examined. A pattern makes gradients far cheaper than that."""
+    return len(state.x) <= _FEW and state.frame.layout.detected is None
 
 
 class Lagrangian:
@@ -44,7 +48,7 @@ class Lagrangian:
         self.free: Mask = self._room > _ON_BOUND * self.lengths
         self.multipliers, equal = inquiry.multipliers, layout.row_lower == layout.row_upper
         self.active: Mask = equal | (self.multipliers != 0)
-        if inquiry.proposal is not Outcome.optimal and len(state.x) <= FEW:
+        if inquiry.proposal is not Outcome.optimal and is_small(state):
             limits = np.where(self.multipliers > 0, layout.row_upper, layout.row_lower)
             gaps = np.abs(state.point.rows - limits) - HIDDEN * noise.rows
             self.active &= equal | (np.abs(self.multipliers) * gaps <= inquiry.negligible)

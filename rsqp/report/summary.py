@@ -19,9 +19,11 @@ def summarise(problem: Problem, judge: Judge, outcome: Outcome, last: State) -> 
     if outcome in (Outcome.iteration_limit, Outcome.time_limit) and last.outcome is None:
         best = judge.reported(last)
         outcome = best.outcome or outcome
+    elif outcome in (Outcome.stalled, Outcome.unbounded):  # these are about no particular point
+        best = last.best or last
     violation, conflict, optimal = user_violation(judge.norm, best), None, outcome == "optimal"
     feasible = outcome in (Outcome.optimal, Outcome.unbounded) or not judge.standing(best)[0]
-    evidence = best.evidence or Evidence()
+    evidence = (best if optimal else last).evidence or Evidence()
     accuracy = accuracy_of(best, evidence, judge.tolerances, optimal)
     wrong, undetermined = evidence.wrong, evidence.undetermined if optimal else ()
     if optimal:

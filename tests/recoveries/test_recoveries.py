@@ -65,11 +65,11 @@ def test_a_saddle_is_left_without_an_examiner():
         assert rsqp.solve(problem, solver, [1, 0]).objective == approx(least)
 
 
-def test_central_differences_remove_a_bias():
-    valley = rsqp.Problem(lambda x: (1 - x[0]) ** 2 + 1e6 * (x[1] - x[0] ** 2) ** 2)
+def test_central_differences_see_further_through_noise():
+    rounded = rsqp.Problem(lambda x: round(np.sum(np.cosh(x - [3.3, 4.4])), 6))
     solvers = (rsqp.Solver(examiner=None, repairs=own) for own in ((), [CentralDifferences()]))
-    errors = [np.abs(rsqp.solve(valley, solver, [0.5, 0.5]).x - 1).max() for solver in solvers]
-    assert errors[1] < 1e-3 < errors[0]
+    errors = [np.abs(rsqp.solve(rounded, s, [1.0, 1.0]).x - [3.3, 4.4]).max() for s in solvers]
+    assert 5 * errors[1] < errors[0]
 
 
 def test_the_truncation_error_of_a_row_without_a_gradient_is_no_multiplier():
