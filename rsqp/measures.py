@@ -5,7 +5,14 @@ import numpy as np
 from rsqp.evaluation.differences import Gauge
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Point
-from rsqp.kernels.arrays import Vector, absolute_inner, any_nonzero, largest_product, times
+from rsqp.kernels.arrays import (
+    Vector,
+    absolute_inner,
+    any_nonzero,
+    largest_product,
+    prepended,
+    times,
+)
 from rsqp.kernels.sizes import grown_lengths, largest_bend, off_bounds
 from rsqp.norms import Norm, distance
 from rsqp.scaling import Sizes
@@ -104,3 +111,12 @@ def violation_of(norm: Norm, layout: Layout, point: Point) -> float:
 def user_violation(norm: Norm, state: State) -> float:
     """The same at a state."""
     return violation_of(norm, state.frame.layout, state.point)
+
+
+def noise_sizes(state: State) -> Vector:
+    """For the objective and each row, the size beside which noise has to be small to count."""
+    frame, value = state.frame, state.objective
+    seen = max(abs(value), abs(value - frame.origin.objective), 1.0)
+    return prepended(
+        min(frame.sizes.objective, seen), np.minimum(frame.sizes.rows, frame.first_sizes.rows)
+    )

@@ -8,7 +8,7 @@ import attrs
 
 from rsqp.core.answers import expected, expected_or_none
 from rsqp.core.iteration import Proposal
-from rsqp.core.onward import going_on, with_noise
+from rsqp.core.onward import at_its_point, going_on, with_noise
 from rsqp.core.restart import restarted, with_the_objective
 from rsqp.core.site import near, oracle_for, value_near
 from rsqp.core.trail import REMEMBERED, is_slow
@@ -58,6 +58,9 @@ def concluded(
             return evolve(new, best=judge.best_before(new, state)), evidence.reason
         if (outcome := decision) is not None:
             state = evolve(informed, evidence=evidence)
+        if outcome is Outcome.optimal and evidence.x is not None:
+            moved = at_its_point(oracle, solver, state, evidence.x)
+            state = moved if judge.tolerances.accepts_rows(moved) else state
     if outcome is not None:
         state = judge.better_of(evolve(state, outcome=outcome))
     elif state.iteration % REMEMBERED:

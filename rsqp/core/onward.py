@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from rsqp.core.init import survey_of
+from rsqp.core.merit import violation_at
 from rsqp.core.restart import begun, in_new_units, noted_restart, with_new_differences
 from rsqp.core.site import oracle_for
 from rsqp.evaluation.differences import step_sizes
@@ -13,6 +14,7 @@ from rsqp.evidence import Evidence, Metric
 from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
 from rsqp.measures import bend_at, lengths_at
 from rsqp.outcome import Outcome
+from rsqp.scaling.rules import linearise
 from rsqp.scaling.sizes import sizes_at
 from rsqp.scaling.survey import noise_of
 from rsqp.solver import Solver
@@ -32,6 +34,18 @@ def with_noise(oracle: Oracle, state: State, measured: Noise | None) -> State:
     )
     frame = attrs.evolve(state.frame, roughness=roughness)
     return attrs.evolve(state, frame=frame, noise=measured)
+
+
+def at_its_point(oracle: Oracle, solver: Solver, state: State, x: Vector) -> State:
+    """The state at the examiner's point, which is so near that all else holds there too."""
+    oracle, frame = oracle_for(oracle, state), state.frame
+    if (point := oracle.point(x)) is None or not (derivatives := oracle.derivatives(point)).finite:
+        return state
+    model = linearise(frame.layout, frame.scaling, point, derivatives)
+    violation = violation_at(solver.violation_norm, frame, point)
+    return attrs.evolve(
+        state, point=point, derivatives=derivatives, model=model, violation=violation
+    )
 
 
 def going_on(

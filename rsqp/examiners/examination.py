@@ -11,7 +11,7 @@ from rsqp.examiners.derivatives import Fault, fault_in, suspects_in
 from rsqp.examiners.protocol import Inquiry
 from rsqp.examiners.violation import less_violation
 from rsqp.kernels.arrays import any_nonzero, read_only
-from rsqp.measures import has_objective
+from rsqp.measures import has_objective, noise_sizes
 from rsqp.outcome import Outcome
 from rsqp.probes.noise import measure_noise
 from rsqp.scaling.survey import noise_of
@@ -71,11 +71,10 @@ def _leans_on_noise(inquiry: Inquiry) -> bool:
 
 def _noise(inquiry: Inquiry) -> Noise:
     """The noise here of the objective, and of the rows that are active or missed."""
-    oracle, state, frame = inquiry.functions, inquiry.state, inquiry.state.frame
+    oracle, state = inquiry.functions, inquiry.state
     wanted = np.append(inquiry.feasible, (state.multipliers.rows != 0) | (state.point.excess != 0))
-    sizes = np.append(frame.sizes.objective, np.minimum(frame.sizes.rows, frame.first_sizes.rows))
     least = oracle.differences.precision * np.abs(values_of(state.point))
-    found = measure_noise(oracle, state.point, state.derivatives, least, wanted, sizes)
+    found = measure_noise(oracle, state.point, state.derivatives, least, wanted, noise_sizes(state))
     # Rounding was a bound. It stands as far as the measurement bears it out.
     rounding = noise_of(oracle, None, state.point, state.derivatives).together
     noise = np.fmax(np.clip(rounding, found, DEVIATIONS * found), least)

@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import numpy as np
 
 from rsqp.evaluation.noise import HIDDEN, Noise
@@ -12,10 +13,11 @@ from rsqp.examiners.protocol import Inquiry
 from rsqp.examiners.tangent import Lagrangian, is_small
 from rsqp.kernels.arrays import EPSILON, Matrix, Vector, generic_vector, largest, read_only
 from rsqp.outcome import Outcome
-from rsqp.probes.curvature import Quadratic, conjugated, krylov
+from rsqp.probes.curvature import Quadratic, conjugated, fine_slope, krylov
 
 _LOUD = 300.0  # times the noise; a smaller bend does not show the couplings between axes
 _FINE = 1e-2  # of a negligible fall; longer probes would meet the walls of a curved valley
+_SHORTEST = 1e-10  # lengths
 _TANGENT = 1e-4  # what must be left of a vector, once the active rows have taken their part
 
 
@@ -46,8 +48,30 @@ def measure(inquiry: Inquiry, noise: Noise, by_values: bool) -> Evidence:
     if not len(surface.basis):
         return _evidence(inquiry, surface, None, target, 1.0)
     axes = math.sqrt(target) * unit_axes(surface.basis, hessian_of(inquiry.state))
-    model = conjugated(surface, axes, target, max(surface.noise, EPSILON * target), by_values)
-    return _evidence(inquiry, surface, model, target, 1.0)
+    # H may be wrong by any factor, and a step that does not change x shows nothing.
+    axes /= np.minimum(np.abs(axes / surface.lengths).max(axis=1, keepdims=True) / _SHORTEST, 1.0)
+    model, conjugate = conjugated(
+        surface, axes, target, max(surface.noise, EPSILON * target), by_values
+    )
+    found = _evidence(inquiry, surface, model, target, float(conjugate))
+    if (
+        by_values
+        and conjugate
+        and found.metric
+        and found.x is None
+        and surface.noise > _FINE * inquiry.negligible
+    ):
+        return attrs.evolve(found, x=_polished(surface, found.metric, target))
+    return found
+
+
+def _polished(surface: Lagrangian, metric: Metric, target: float) -> Vector:
+    """Newton's point by slopes that see further than a comparison of two noisy values does."""
+    step = np.zeros(len(surface.free))
+    for axis, bend in zip(metric.axes, metric.bends, strict=True):
+        if bend > _FINE * target * HIDDEN:
+            step -= axis * np.clip(fine_slope(surface, axis, surface.noise) / bend, -1, 1)
+    return surface.state.x + min(surface.ahead(step), 1.0) * step
 
 
 def _evidence(
@@ -80,7 +104,7 @@ def _evidence(
     return Evidence(
         fall=max(promise, gain),
         examined=examined,
-        x=x if gain > 0 else None,
+        x=x if gain > 0 and max(promise, gain) > enough else None,
         metric=metric,
         undetermined=tuple(read_only(way / largest(way)) for way in flat * surface.lengths),
         reason=min(lowest, key=lowest.__getitem__),

@@ -13,13 +13,15 @@ import attrs
 import numpy as np
 
 from rsqp.kernels.arrays import Matrix, Vector
-from rsqp.probes.line import tabulate
+from rsqp.probes.line import Curve, tabulate
 
 _CONJUGATE = 0.1  # the least eigenvalue of the axes' correlations at which they are not turned
 _RESOLVED = 1e-3  # the least eigenvalue that one measurement tells from zero
 _SWEEPS = 6  # which together resolve any condition that doubles can hold
 _NEAR = 10.0  # a bend within this factor of the target will do
-_RUNG, _RUNGS = 1e2, 10  # the largest factor between two steps along an axis, and the most tries
+_RUNG, _RUNGS = 1e2, 15  # the largest factor between two steps along an axis, and the most tries
+_DOUBLINGS = 2.0, 4.0, 8.0, 16.0, 32.0
+_AGREES = 2.0  # standard deviations
 _SPANNED = 0.1  # of its curvature; a product that leaves less adds nothing to a Krylov space
 
 
@@ -89,8 +91,8 @@ def krylov(
 
 def conjugated(
     surface: Surface, axes: Matrix, target: float, noise: float, values: bool
-) -> Quadratic:
-    """The function on the span of these axes, measured along conjugate ones.
+) -> tuple[Quadratic, bool]:
+    """The function on the span of these axes, and whether they were made conjugate.
 
     Args:
         target: The bend that each axis is stretched to. It must be well above the ``noise``.
@@ -103,10 +105,10 @@ def conjugated(
         np.fill_diagonal(correlations, np.where(found.matrix.diagonal() < -target / _NEAR, -1, 1))
         spread, vectors = np.linalg.eigh(correlations)
         if np.abs(spread).min() > _CONJUGATE:
-            break
+            return found, True
         turn = vectors / np.sqrt(np.maximum(np.abs(spread), _RESOLVED))
         axes = turn.T * (math.sqrt(target) / sizes) @ found.axes
-    return found
+    return found, False
 
 
 def _sweep(surface: Surface, axes: Matrix, target: float, noise: float, values: bool) -> Quadratic:
@@ -144,7 +146,7 @@ def _stretched(
                 break
         else:
             long = length
-        factor = math.sqrt(target / max(abs(size), noise))
+        factor = math.sqrt(target / max(abs(size), noise)) if size else _RUNG
         length = min(length * min(max(factor, 1 / _RUNG), _RUNG), longest)
         if not short < length < long:  # no parabola: a wall rises beside flat ground
             length = math.sqrt(short * long)
@@ -153,13 +155,33 @@ def _stretched(
     return kept or (length * axis, np.zeros_like(seen))
 
 
-def _both_sides(surface: Surface, step: Vector) -> Vector:
-    """The slope and the bend over a step, which are infinite where the function is."""
+def fine_slope(surface: Surface, step: Vector, noise: float) -> float:
+    """The slope over a step, from the longest table that agrees with the shorter ones.
 
+    Each table has four places, so that it cancels the cubic term. Its noise halves as it doubles.
+    """
+    slope, error, begun = 0.0, math.inf, tabulate(_curve(surface, step), (1.0, -1.0))
+    for length in _DOUBLINGS:
+        if begun is None or length > surface.room(step):
+            break
+        if (table := tabulate(_curve(surface, step), (length, -length), begun)) is None:
+            break
+        if abs(table.terms()[0, 0] - slope) > _AGREES * error:
+            break
+        slope, error, begun = table.terms()[0, 0], table.gain() * noise, table.part(slice(2, 4))
+    return slope
+
+
+def _curve(surface: Surface, step: Vector) -> Curve:
     def curve(place: float) -> Vector | None:
         return np.array([change]) if (change := surface.change(place * step)) < math.inf else None
 
-    table = tabulate(curve, (1.0, -1.0))
+    return curve
+
+
+def _both_sides(surface: Surface, step: Vector) -> Vector:
+    """The slope and the bend over a step, which are infinite where the function is."""
+    table = tabulate(_curve(surface, step), (1.0, -1.0))
     return np.full(2, math.inf) if table is None else table.terms()[:, 0]
 
 

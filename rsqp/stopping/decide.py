@@ -4,6 +4,7 @@ import attrs
 
 from rsqp.evaluation.noise import HIDDEN
 from rsqp.evidence import Evidence
+from rsqp.kernels.arrays import any_nonzero
 from rsqp.measures import noise_of_lagrangian, unit_at
 from rsqp.outcome import Outcome
 from rsqp.state import State
@@ -39,7 +40,11 @@ def decide(
         refuted = evidence.x is not None or evidence.outdated
     else:
         refuted = not settled
-    if refuted and not evidence.tried:
+    if refuted and evidence.tried:
+        # Along curved rows a promise rests on the multipliers, so only its trial counts.
+        curved = any_nonzero(state.multipliers.rows * ~state.frame.layout.linear)
+        return proposal if curved else Outcome.stalled
+    if refuted:
         return GoOn(evidence) if state.frame.overruled < _MOST else proposal and Outcome.stalled
 
     best, frame = state.best or state, state.frame
@@ -57,5 +62,5 @@ def allowed_fall(evidence: Evidence, state: State, tolerances: Tolerances) -> fl
         tolerances.negligible_fall(state),
         HIDDEN * noise_of_lagrangian(state),
         evidence.slope_error**2 * unit_at(state),
-        evidence.kinked * tolerances.negligible_at_a_kink(state),
+        (evidence.kinked or evidence.tried) * tolerances.negligible_at_a_kink(state),
     )
