@@ -29,6 +29,7 @@ class Evidence:
     Attributes:
         fall: An estimate of how far the objective can still fall near this point, or None if
             that was not measured.
+        distance: How far away the end of that fall is, in lengths of the variables.
         examined: The share of the directions along the active limits that ``fall`` accounts for
             by measurement. Only with 1 can a run that is stuck be called optimal.
         x: A better point, if one was found.
@@ -43,6 +44,7 @@ class Evidence:
     """
 
     fall: float | None = None
+    distance: float = 0.0
     examined: float = 0.0
     x: Vector | None = None
     metric: Metric | None = None

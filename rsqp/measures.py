@@ -22,7 +22,7 @@ from rsqp.state import State
 _SHORTEST = 1e-8  # of a length; the most that it is cut without being measured
 _STIFFER = 1e2  # times the objective's size; more bend than this over a length shortens it
 _FLAT = 1e-2  # of its size; the least that an objective is taken to have at a flat minimum
-_ZERO = 1e-9  # of its size; an objective whose value is less has as good as reached zero
+_ZERO = 1e-11  # of its size; an objective whose value is less has as good as reached zero
 
 
 def reach_at(state: State) -> Vector:
@@ -68,7 +68,7 @@ def gauge_at(state: State, everything: bool = False) -> Gauge:
     return gauge_for(sizes, state.noise, estimated, frame.roughness is not None, frame.axes)
 
 
-def unit_at(state: State) -> float:
+def unit_at(state: State, in_a_valley: bool = False) -> float:
     """What a fall of the objective is relative to: its size here, but at most 1.
 
     Users read a cost in their own units, so a large size loosens nothing. In a narrow valley the
@@ -79,7 +79,9 @@ def unit_at(state: State) -> float:
     steepest, bend = largest_product(state.derivatives.gradient, lengths), bend_at(state, lengths)
     # A gradient that has vanished gives no size, and a minimum may have no curvature either.
     unit = min(whole, max(steepest, bend, _FLAT * whole))
-    return min(unit, max(abs(state.objective), _ZERO * whole)) if frame.wary else unit
+    return (
+        min(unit, max(abs(state.objective), _ZERO * whole)) if in_a_valley or frame.wary else unit
+    )
 
 
 def user_multipliers_at(state: State) -> Vector:

@@ -74,7 +74,7 @@ def _noise(inquiry: Inquiry) -> Noise:
     oracle, state = inquiry.functions, inquiry.state
     wanted = np.append(inquiry.feasible, (state.multipliers.rows != 0) | (state.point.excess != 0))
     least = oracle.differences.precision * np.abs(values_of(state.point))
-    found = measure_noise(oracle, state.point, state.derivatives, least, wanted, noise_sizes(state))
+    found = measure_noise(oracle, state.point, least, wanted, noise_sizes(state))
     # Rounding was a bound. It stands as far as the measurement bears it out.
     rounding = noise_of(oracle, None, state.point, state.derivatives).together
     noise = np.fmax(np.clip(rounding, found, DEVIATIONS * found), least)

@@ -11,7 +11,15 @@ from rsqp.examiners import descent
 from rsqp.examiners.confirm import confirmed, hessian_of, most_probes, unit_axes
 from rsqp.examiners.protocol import Inquiry
 from rsqp.examiners.tangent import Lagrangian, is_small
-from rsqp.kernels.arrays import EPSILON, Matrix, Vector, generic_vector, largest, read_only
+from rsqp.kernels.arrays import (
+    EPSILON,
+    Matrix,
+    Vector,
+    generic_vector,
+    largest,
+    largest_ratio,
+    read_only,
+)
 from rsqp.outcome import Outcome
 from rsqp.probes.curvature import Quadratic, conjugated, fine_slope, krylov
 
@@ -79,14 +87,16 @@ def _evidence(
 ) -> Evidence:
     """Try what a model promises, and what it cannot see: flat ground, and the bounds."""
     enough, floor = max(inquiry.negligible, HIDDEN * surface.noise), HIDDEN * target / _LOUD
-    promise, metric, flat = 0.0, None, np.zeros((0, len(surface.free)))
+    promise, distance, metric, flat = 0.0, 0.0, None, np.zeros((0, len(surface.free)))
     lowest = {"valley": 0.0}  # after each kind of trial
     if model is not None:
         model = model.diagonal(floor)
         bends = model.matrix.diagonal()
         promise, step = descent.newton(surface, model, floor)
+        distance = largest_ratio(step, surface.lengths) * (promise > HIDDEN * surface.noise)
+        enough = max(inquiry.negligible_over(distance), HIDDEN * surface.noise)
         if promise > enough:
-            descent.descend(surface, step, math.sqrt(floor / promise))
+            descent.descend(surface, step, math.sqrt(min(floor / promise, 1.0)))
         lowest["valley"] = min(surface.lowest[0], -promise)
         if bends.min() < -floor:
             descent.leave_saddle(surface, model.axes[bends.argmin()])
@@ -103,6 +113,7 @@ def _evidence(
         return Evidence()  # the promise fails just as the iteration's did
     return Evidence(
         fall=max(promise, gain),
+        distance=distance,
         examined=examined,
         x=x if gain > 0 and max(promise, gain) > enough else None,
         metric=metric,

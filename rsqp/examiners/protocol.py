@@ -1,5 +1,6 @@
 """What an examiner is given, and what it answers."""
 
+import math
 from typing import Protocol
 
 import attrs
@@ -45,6 +46,12 @@ class Inquiry:
     tolerances: Tolerances = Tolerances()
     step: Vector | None = None
     jump: float = 0.0
+
+    def negligible_over(self, distance: float) -> float:
+        """The same for a fall that ends this many lengths away."""
+        if self.negligible == math.inf:
+            return math.inf
+        return self.tolerances.negligible_fall(self.state, distance)
 
     @property
     def lengths(self) -> Vector:

@@ -28,7 +28,6 @@ _BRIEF = 1e-3  # of a difference's step
 def measure_noise(
     oracle: Oracle,
     point: Point,
-    derivatives: Derivatives,
     rounding: Vector,
     wanted: Mask,
     sizes: Vector | None = None,
@@ -36,7 +35,7 @@ def measure_noise(
     """The standard deviation of the objective and of each row, or NaN where it is not known.
 
     A function that rounds its values does not change at all over a short move, so the table
-    widens until it does. One value suffices for a function that follows its derivative.
+    widens until it does.
 
     Args:
         rounding: The noise that each function has in any case.
@@ -53,16 +52,12 @@ def measure_noise(
         step = span * way * (span * np.abs(way) <= np.maximum(above, below))
         if (end := tabulate(curve := along(oracle, point, step), (1.0,))) is None:
             break
-        change = np.abs(end.changes[0])
-        miss = np.abs(end.changes[0] - slopes_of(derivatives) @ step)
-        quiet = pending & (change > 0) & (miss <= PLAIN * rounding)
-        found[quiet], pending = 0.0, pending & ~quiet
-        if np.any(pending & (change > 0)):
+        if np.any(pending & (end.changes[0] != 0)):
             if (table := tabulate(curve, _INNER, end)) is None:
                 break
             if np.any(_deviations(table) > PLAIN * rounding):
                 table = tabulate(curve, _MORE, table) or table
-            found = np.where(np.isnan(found) | quiet, np.fmax(_deviations(table), found), found)
+            found = np.where(np.isnan(found), _deviations(table), found)
             pending &= np.isnan(found)
         span *= _WIDER
     return found if sizes is None else np.where(found > LOUDEST * sizes, np.nan, found)

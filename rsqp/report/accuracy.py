@@ -40,31 +40,24 @@ class Accuracy:
 
 def accuracy_of(state: State, evidence: Evidence, wanted: Tolerances, optimal: bool) -> Accuracy:
     """The accuracy of a state. What an examination measured outranks what the iteration assumed."""
-    found = state.residuals or residuals_at(state, None)
-    optimality, fall, noise = found.optimality, found.fall, noise_of_lagrangian(state)
+    found, noise = state.residuals or residuals_at(state, None), noise_of_lagrangian(state)
+    optimality, fall, unit = found.optimality, found.fall, unit_at(state)
     short = optimality > wanted.optimality and not wanted.is_not_worth_more(found)
+    noisy = found.clear_optimality <= wanted.optimality
     if optimal and evidence.fall is not None:
-        if short:
-            optimality = min(optimality, math.sqrt(2 * max(evidence.fall, noise) / unit_at(state)))
+        # A row that is missed within its tolerance has bought some of the objective.
         fall = max(evidence.fall, abs(inner(user_multipliers_at(state), state.point.excess)))
-        short = (
-            optimality > wanted.optimality
-            if short
-            else state.frame.roughness is not None and noise > wanted.negligible_fall(state)
-        )
+        noisy = evidence.fall <= HIDDEN * noise
+        if short:
+            optimality = min(optimality, math.sqrt(2 * max(evidence.fall, noise) / unit))
+        short = short and optimality > wanted.optimality
+    if state.frame.roughness is not None and noise > wanted.negligible_fall(state):
+        short = noisy = True
     cause: _Cause | None = None
     if optimal and evidence.kinked:
         cause = "kinks"
     elif optimal and (short or found.feasibility > wanted.feasibility):
-        unexplained = short and min(fall, optimality**2 * unit_at(state) / 2) > HIDDEN * noise
-        slow = found.clear_feasibility > wanted.feasibility or (
-            unexplained and state.frame.estimated is None
-        )
-        cause = (
-            "inexact derivatives"
-            if evidence.slope_error
-            else "slow convergence"
-            if slow
-            else "noise"
-        )
-    return Accuracy(optimality, found.feasibility, max(fall, noise), cause)
+        noisy = (noisy or not short) and found.clear_feasibility <= wanted.feasibility
+        cause = "noise" if noisy else "slow convergence"
+        cause = "inexact derivatives" if evidence.slope_error else cause
+    return Accuracy(optimality, found.feasibility, float(max(fall, noise)), cause)

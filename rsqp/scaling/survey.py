@@ -230,7 +230,7 @@ def with_noise_checked(oracle: Oracle, survey: Survey, noise: Noise) -> Survey:
     here = survey.point, survey.derivatives
     if not any_nonzero(suspects := unsmooth(oracle, *here, noise)):
         return survey
-    found = measure_noise(oracle, *here, noise.together, suspects)
+    found = measure_noise(oracle, survey.point, noise.together, suspects)
     return attrs.evolve(
         survey,
         roughness=revised(None, found, noise.together, survey.point.objective, survey.point.rows),

@@ -59,7 +59,7 @@ def decide(
 def allowed_fall(evidence: Evidence, state: State, tolerances: Tolerances) -> float:
     """The fall that is negligible, or that something measured at this point hides."""
     return max(
-        tolerances.negligible_fall(state),
+        tolerances.negligible_fall(state, evidence.distance),
         HIDDEN * noise_of_lagrangian(state),
         evidence.slope_error**2 * unit_at(state),
         (evidence.kinked or evidence.tried) * tolerances.negligible_at_a_kink(state),

@@ -94,9 +94,14 @@ class Tolerances:
     def _last_digits(self, magnitude: float) -> float:
         return min(self.objective, _DIGITS * self.optimality**2 * magnitude)
 
-    def negligible_fall(self, state: State) -> float:
-        """A fall of the objective that is too small to refute a proposal to end at this state."""
-        unit, value = unit_at(state), abs(state.objective)
+    def negligible_fall(self, state: State, distance: float = 0.0) -> float:
+        """A fall of the objective that is too small to refute a proposal to end at this state.
+
+        Args:
+            state: Where the proposal is made.
+            distance: How many lengths away the fall ends. A long way shows a valley.
+        """
+        unit, value = unit_at(state, distance**2 > self.optimality), abs(state.objective)
         share = max(self.shortfall**2 * min(unit, value), _LEEWAY * unit) * self.optimality**2
         return max(
             share, self._last_digits(min(value, bend_at(state, state.frame.sizes.variables)))
