@@ -1,12 +1,14 @@
 """The state from which a run begins again."""
 
 import attrs
+import numpy as np
 
 from rsqp.core.init import is_uniform, rescaled, scaling_for, state_at, survey_of
 from rsqp.core.site import oracle_for, with_new_hessian
 from rsqp.evaluation.detection import widen
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
+from rsqp.examiners.confirm import hessian_of
 from rsqp.kernels.arrays import Matrix, largest, read_only
 from rsqp.measures import bend_at, lengths_at
 from rsqp.recoveries import Restart
@@ -29,7 +31,7 @@ def restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) ->
     if restart.dense:
         return _on_dense_path(oracle, solver, state, restart.reason)
     if restart.x is None and not restart.user_rows:
-        return in_new_units(oracle, solver, state, restart.reason)
+        return in_new_units(oracle, solver, state, restart.reason, state.outcome is None)
     shared = restart.user_rows or state.frame.shared_rows
     frame = attrs.evolve(state.frame, rows_first=restart.rows_first, shared_rows=shared)
     if restart.x is None:
@@ -67,7 +69,9 @@ def _resized(oracle: Oracle, solver: Solver, state: State, frame: Frame, reason:
     return begun(oracle, solver, state, frame, Survey(*here, sizes, frame.roughness), reason)
 
 
-def in_new_units(oracle: Oracle, solver: Solver, state: State, reason: str) -> State:
+def in_new_units(
+    oracle: Oracle, solver: Solver, state: State, reason: str, keep: bool = False
+) -> State:
     """A new beginning at the same point, with measured lengths."""
     frame = attrs.evolve(state.frame, axes=None)
     oracle = oracle_for(oracle, attrs.evolve(state, frame=frame))
@@ -84,7 +88,11 @@ def in_new_units(oracle: Oracle, solver: Solver, state: State, reason: str) -> S
     frame = attrs.evolve(
         frame, curvature=survey.curvature, roughness=survey.roughness, refuted=None
     )
-    return begun(oracle, solver, state, frame, survey, reason)
+    # Once the steps may have shown every direction, H no longer depends on the old units.
+    since = state.iteration - (frame.restarts[-1][1] if frame.restarts else 0)
+    learnt = keep and since > len(state.x) and type(state.hessian.matrix) is np.ndarray
+    hessian = hessian_of(state) if learnt else None
+    return begun(oracle, solver, state, frame, survey, reason, hessian)
 
 
 def with_new_differences(

@@ -112,10 +112,7 @@ def _slope_errors(surface: Lagrangian, axes: Matrix, hessian: Matrix) -> Vector:
     bias = steps * hessian.diagonal() / 2
     if state.frame.differences.scheme == "central":
         bias *= steps / surface.lengths
-    # At a minimum the slopes hide how large the terms are that cancel, as in a sum of squares.
-    terms = math.sqrt(2 * abs(state.objective) * abs(hessian.diagonal() @ state.x**2))
-    noise = surface.noise + EPSILON * terms
-    return np.asarray(np.sqrt((axes @ bias) ** 2 + axes**2 @ (noise / steps) ** 2))
+    return np.asarray(np.sqrt((axes @ bias) ** 2 + axes**2 @ (surface.blur / steps) ** 2))
 
 
 def _least_covered_first(

@@ -32,7 +32,7 @@ _TANGENT = 1e-4  # what must be left of a vector, once the active rows have take
 def confirm(inquiry: Inquiry) -> Evidence | None:
     """The evidence if H holds where the steps have not tested it, and otherwise None."""
     surface = Lagrangian(inquiry, inquiry.state.noise)
-    target = max(inquiry.negligible, _LOUD * surface.noise)
+    target = max(inquiry.negligible, _LOUD * surface.blur)
     if getattr(inquiry.state.hessian.matrix, "natural", False) and not inquiry.doubted:
         if inquiry.state.frame.estimated is None:  # H is the Hessian, and it is convex
             return Evidence(fall=inquiry.state.residuals.fall * 0, examined=1.0)
@@ -50,7 +50,7 @@ def confirm(inquiry: Inquiry) -> Evidence | None:
 def measure(inquiry: Inquiry, noise: Noise, by_values: bool) -> Evidence:
     """The evidence from a measurement of the whole tangent space, which does not trust H."""
     surface = Lagrangian(inquiry, noise)
-    target = max(_FINE * inquiry.negligible, _LOUD * surface.noise)
+    target = max(_FINE * inquiry.negligible, _LOUD * surface.blur)
     if not is_small(inquiry.state):
         return _among_many(inquiry, surface, target)
     if not len(surface.basis):

@@ -10,7 +10,16 @@ from rsqp.backends.kkt import System
 from rsqp.evaluation.noise import HIDDEN, Noise
 from rsqp.evaluation.oracle import Derivatives, Point
 from rsqp.examiners.protocol import Inquiry
-from rsqp.kernels.arrays import Mask, Matrix, Vector, absolute_inner, clip, inner, largest_ratio
+from rsqp.kernels.arrays import (
+    EPSILON,
+    Mask,
+    Matrix,
+    Vector,
+    absolute_inner,
+    clip,
+    inner,
+    largest_ratio,
+)
 from rsqp.kernels.matrices import diagonal, row_sizes, scaled, to_path
 from rsqp.kernels.models import lagrangian_gradient
 from rsqp.outcome import Outcome
@@ -37,6 +46,7 @@ class Lagrangian:
         active: The rows that hold x.
         free: The variables that are on no bound.
         noise: That of one value.
+        blur: The noise that a probe has to allow for, which may be more.
         lowest: The lowest change at a point that keeps to the rows, and that point.
     """
 
@@ -56,6 +66,9 @@ class Lagrangian:
             self._fit_multipliers(equal)
         self.gradient = self.slopes(state.derivatives)
         self.noise = noise.objective + absolute_inner(self.multipliers, noise.rows)
+        # At a minimum the slopes hide how large the terms are that cancel, as in a sum of squares.
+        terms = math.sqrt(2 * abs(state.objective) * inner(state.trail.curvature, state.x**2))
+        self.blur = max(self.noise, EPSILON * terms)
         self.lowest: tuple[float, Vector | None] = 0.0, None
 
     def _fit_multipliers(self, equal: Mask) -> None:
