@@ -32,10 +32,12 @@ class Evidence:
         distance: How far away the end of that fall is, in lengths of the variables.
         examined: The share of the directions along the active limits that ``fall`` accounts for
             by measurement. Only with 1 can a run that is stuck be called optimal.
-        x: A better point, if one was found.
+        x: A better point, if one was found. The run goes on from it, unless ``fall`` is
+            negligible: it then ends there.
         metric: The curvature to go on with, if it was measured.
         undetermined: The directions in which the objective does not change.
-        noise: The noise, if it is not what the run assumed. It is NaN where it was not measured.
+        noise: The noise at this point, if it was measured.
+        outdated: Whether the proposal rests on other noise than that, and has to be made again.
         wrong: The entries of the given derivatives that the values contradict.
         slope_error: The relative error of the given derivatives, if it is small enough to pass.
         kinked: Whether the objective has a kink here, so that ``fall`` comes from the gradients
@@ -54,5 +56,4 @@ class Evidence:
     slope_error: float = 0.0
     kinked: bool = False
     outdated: bool = False
-    tried: bool = False
     reason: str = "examination"

@@ -1,4 +1,4 @@
-"""The lengths and sizes as they are now, since they follow a run between its restarts."""
+"""What a state knows, in the user's units: lengths, sizes, multipliers, noise and H."""
 
 import numpy as np
 
@@ -6,18 +6,21 @@ from rsqp.evaluation.differences import Gauge
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Point
 from rsqp.kernels.arrays import (
+    Matrix,
     Vector,
     absolute_inner,
     any_nonzero,
     largest_product,
-    prepended,
     times,
 )
+from rsqp.kernels.matrices import scaled, to_path
 from rsqp.kernels.sizes import grown_lengths, largest_bend, off_bounds
+from rsqp.model import Structured
 from rsqp.norms import Norm, distance
 from rsqp.scaling import Sizes
 from rsqp.scaling.survey import gauge_for
 from rsqp.state import State
+from rsqp.subproblems.quadratic import dense_sum
 
 _SHORTEST = 1e-8  # of a length; the most that it is cut without being measured
 _STIFFER = 1e2  # times the objective's size; more bend than this over a length shortens it
@@ -115,10 +118,16 @@ def user_violation(norm: Norm, state: State) -> float:
     return violation_of(norm, state.frame.layout, state.point)
 
 
-def noise_sizes(state: State) -> Vector:
-    """For the objective and each row, the size beside which noise has to be small to count."""
-    frame, value = state.frame, state.objective
-    seen = max(abs(value), abs(value - frame.origin.objective), 1.0)
-    return prepended(
-        min(frame.sizes.objective, seen), np.minimum(frame.sizes.rows, frame.first_sizes.rows)
-    )
+def steps_since_restart(state: State) -> int:
+    """The iterations since the last restart, or else since the start."""
+    restarts = state.frame.restarts
+    return state.iteration - (restarts[-1][1] if restarts else 0)
+
+
+def hessian_at(state: State) -> Matrix:
+    """The iteration's H as an array, in the user's units."""
+    matrix, scaling = state.hessian.matrix, state.frame.scaling
+    if type(matrix) is Structured:
+        matrix = dense_sum(matrix, to_path(state.model.jacobian, False))
+    units = scaling.variables
+    return scaled(to_path(matrix, False), 1 / (scaling.objective * units), 1 / units)

@@ -67,7 +67,7 @@ def going_on(
         return _from_its_point(oracle, solver, state, evidence)
     if frame.estimated is not None:
         if largest((state.noise.together / old.noise.together)[frame.estimated]) > _SPOILT:
-            return in_new_units(oracle, solver, state, evidence.reason)
+            return in_new_units(oracle, solver, state, evidence.reason, noisy=True)
         if new := with_new_differences(oracle, solver, state, frame.differences, evidence.reason):
             return new
     frame = attrs.evolve(frame, restarts=noted_restart(state, evidence.reason))

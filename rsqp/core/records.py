@@ -1,6 +1,7 @@
 """The records that every iteration builds, which get compiled constructors."""
 
 from rsqp.backends.program import Program, Solution
+from rsqp.core.conclusion import Conclusion
 from rsqp.core.merit import Landing
 from rsqp.evaluation.differences import Gauge, Stencil
 from rsqp.evaluation.noise import Noise
@@ -16,11 +17,12 @@ from rsqp.recoveries import Review
 from rsqp.scaling import Sizes
 from rsqp.state import Frame, Info, State, Trail
 from rsqp.stopping import Progress
+from rsqp.stopping.standing import Judge
 from rsqp.subproblems import Request
 from rsqp.subproblems.least_squares import Fit
 
 BUSY = (
-    *(State, Info, Frame, Trail, Counts, Progress, Review),
+    *(State, Info, Frame, Trail, Counts, Progress, Review, Conclusion, Judge),
     *(Point, Derivatives, Noise, Sizes, Gauge, Stencil, Together, Linearisation),
     *(Request, Program, Solution, Multipliers, Fit),
     *(Demand, Penalty, Line, Landing, Trial, Radii, Site),

@@ -8,9 +8,8 @@ from rsqp.core.site import oracle_for, with_new_hessian
 from rsqp.evaluation.detection import widen
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
-from rsqp.examiners.confirm import hessian_of
 from rsqp.kernels.arrays import Matrix, largest, read_only
-from rsqp.measures import bend_at, lengths_at
+from rsqp.measures import bend_at, hessian_at, lengths_at, steps_since_restart
 from rsqp.recoveries import Restart
 from rsqp.scaling.rules import linearise
 from rsqp.scaling.sizes import sizes_at
@@ -31,7 +30,7 @@ def restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) ->
     if restart.dense:
         return _on_dense_path(oracle, solver, state, restart.reason)
     if restart.x is None and not restart.user_rows:
-        return in_new_units(oracle, solver, state, restart.reason, state.outcome is None)
+        return in_new_units(oracle, solver, state, restart.reason)
     shared = restart.user_rows or state.frame.shared_rows
     frame = attrs.evolve(state.frame, rows_first=restart.rows_first, shared_rows=shared)
     if restart.x is None:
@@ -70,9 +69,13 @@ def _resized(oracle: Oracle, solver: Solver, state: State, frame: Frame, reason:
 
 
 def in_new_units(
-    oracle: Oracle, solver: Solver, state: State, reason: str, keep: bool = False
+    oracle: Oracle, solver: Solver, state: State, reason: str, noisy: bool = False
 ) -> State:
-    """A new beginning at the same point, with measured lengths."""
+    """A new beginning at the same point, with measured lengths.
+
+    Args:
+        noisy: Whether noise has spoilt the differences, and with them H.
+    """
     frame = attrs.evolve(state.frame, axes=None)
     oracle = oracle_for(oracle, attrs.evolve(state, frame=frame))
     survey = attrs.evolve(
@@ -80,18 +83,20 @@ def in_new_units(
     )
     if frame.curvature is None and frame.roughness is None:  # or noise would pass for bends
         survey = with_noise_checked(oracle, survey, state.noise)
-    survey = measured(
-        oracle, survey, frame.origin, again=frame.estimated is not None and reason == "noise"
-    )
+    survey = measured(oracle, survey, frame.origin, again=noisy)
     if frame.curvature is None and state.iteration <= FIRST:  # the guesses were never right
         frame = attrs.evolve(frame, first_sizes=survey.sizes)
     frame = attrs.evolve(
         frame, curvature=survey.curvature, roughness=survey.roughness, refuted=None
     )
     # Once the steps may have shown every direction, H no longer depends on the old units.
-    since = state.iteration - (frame.restarts[-1][1] if frame.restarts else 0)
-    learnt = keep and since > len(state.x) and type(state.hessian.matrix) is np.ndarray
-    hessian = hessian_of(state) if learnt else None
+    learnt = (
+        not noisy
+        and state.outcome is None
+        and steps_since_restart(state) > len(state.x)
+        and type(state.hessian.matrix) is np.ndarray
+    )
+    hessian = hessian_at(state) if learnt else None
     return begun(oracle, solver, state, frame, survey, reason, hessian)
 
 

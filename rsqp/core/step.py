@@ -1,7 +1,7 @@
 """One step of a run: the paper's iteration, and then whatever the solver's other parts ask for."""
 
 from rsqp.core.branch import fitted
-from rsqp.core.conclusion import concluded, judge_for
+from rsqp.core.conclusion import Conclusion, judge_for
 from rsqp.core.iteration import iteration
 from rsqp.core.records import compile_constructors
 from rsqp.core.site import oracle_at
@@ -35,9 +35,9 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
         new = evolve(new, trail=noted(oracle, state, new, info), best=judge.best_before(new, state))
     if proposal is not None:
         info = evolve(info, proposal=proposal.outcome)
-    new, reason = concluded(oracle, solver, judge, new, info, proposal)
+    last, (new, reason) = new, Conclusion(oracle, solver, judge, info, proposal).of(new)
     if reason is not None:
-        info = evolve(info, restart=reason)
-        new = evolve(new, iteration=new.iteration + (info.stride is None))
+        info, steps = evolve(info, restart=reason), new.iteration + (info.stride is None)
+        new = evolve(new, iteration=steps, best=judge.best_before(new, last))
     counts = oracle.counts
     return new if counts == new.counts else evolve(new, counts=counts), info

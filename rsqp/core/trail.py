@@ -7,6 +7,7 @@ from rsqp.kernels.differences import above_errors
 from rsqp.kernels.steps import scaled_step, slope_change, updated_curvature
 from rsqp.probes.line import CLEAR
 from rsqp.state import FIRST, Info, State, Trail
+from rsqp.stopping.signs import has_run_long
 
 REMEMBERED = 10
 """How many steps the trail holds."""
@@ -58,14 +59,15 @@ def noted(oracle: Oracle, old: State, new: State, info: Info) -> Trail:
 
 
 def is_slow(state: State, info: Info) -> bool:
-    """Whether steps keep being cut for little gain. It says so ever more seldom, as they go on.
+    """Whether the run is long, or its steps keep being cut for little gain.
 
-    An examination takes a few values at least, which is little only beside finite differences.
+    It says so ever more seldom, as that goes on. An examination takes a few values at least, which
+    is little only beside finite differences.
     """
-    count = state.trail.creeping
-    if count.bit_count() != 1 or len(state.trail.steps) <= FIRST or not _has_failed(info):
-        return False
-    return count >= _CREEPS or state.frame.estimated is not None
+    count, differenced = state.trail.creeping, state.frame.estimated is not None
+    if count.bit_count() == 1 and len(state.trail.steps) > FIRST and _has_failed(info):
+        return differenced or count >= _CREEPS
+    return differenced and has_run_long(state)
 
 
 def _has_failed(info: Info) -> bool:

@@ -12,26 +12,13 @@ import numpy as np
 from rsqp.evaluation.oracle import has_hessians
 from rsqp.examiners.tangent import Lagrangian
 from rsqp.kernels.arrays import EPSILON, Matrix, Vector, generic_vector
-from rsqp.kernels.matrices import to_path
-from rsqp.model import Structured
 from rsqp.probes.curvature import Quadratic, by_values, krylov
 from rsqp.probes.line import CLEAR
 from rsqp.state import State
-from rsqp.subproblems.quadratic import dense_sum
 
 _SECANT = 0.02  # of a step; even one that fits H is trusted no further
 _COVERED = 2.0  # times their error; so large a change of the gradient shows curvature
 _LEAST_PROBES, _STEPS_A_PROBE = 3, 5  # so an examination that finds nothing adds a fifth at most
-
-
-def hessian_of(state: State) -> Matrix:
-    """The iteration's H as an array, in the user's units."""
-    matrix, scaling = state.hessian.matrix, state.frame.scaling
-    if type(matrix) is Structured:
-        matrix = dense_sum(matrix, to_path(state.model.jacobian, False))
-    return to_path(matrix, False) / np.outer(
-        scaling.objective * scaling.variables, scaling.variables
-    )
 
 
 def unit_axes(basis: Matrix, hessian: Matrix) -> Matrix:
@@ -46,16 +33,16 @@ def most_probes(state: State) -> int:
 
 
 def confirmed(
-    surface: Lagrangian, axes: Matrix, hessian: Matrix, target: float, negligible: float
+    surface: Lagrangian, hessian: Matrix, target: float, negligible: float
 ) -> tuple[Quadratic, float] | None:
-    """The Lagrangian on these unit axes, and the share of them that is measured.
+    """The Lagrangian on the tangent space, and the share of that space that is measured.
 
     The answer is None if the curvature is not about what H says.
 
     Args:
         target: The bend of a probe.
     """
-    state, size = surface.state, len(axes)
+    state, size, axes = surface.state, len(surface.basis), unit_axes(surface.basis, hessian)
     slopes, matrix = axes @ surface.gradient, np.eye(size)
     if has_hessians(surface.oracle.problem) and state.frame.estimated is None:
         exact: Any = surface.oracle.hessian(state.x, surface.multipliers)

@@ -32,14 +32,6 @@ _SMALL = 1e-2  # of a function's size; the error of a smaller entry is relative 
 _FURTHER = 9.0  # a wrong slope misses by this much more over a longer move, and noise by no more
 
 
-@attrs.frozen
-class Fault:
-    """The entries that are too wrong to pass; or else the relative error of those that do."""
-
-    wrong: tuple[WrongDerivative, ...] = ()
-    error: float = 0.0
-
-
 def suspects_in(inquiry: Inquiry) -> Mask:
     """The functions whose given derivatives the proposal rests on, and nothing vouches for."""
     oracle, state = inquiry.functions, inquiry.state
@@ -56,8 +48,12 @@ def suspects_in(inquiry: Inquiry) -> Mask:
     return _by_one_value(oracle, state, untested, among)
 
 
-def fault_in(inquiry: Inquiry, noise: Noise, suspects: Mask) -> Fault:
-    """Search the derivatives of these functions, entry by entry."""
+def fault_in(
+    inquiry: Inquiry, noise: Noise, suspects: Mask
+) -> tuple[tuple[WrongDerivative, ...], float]:
+    """These functions' entries that are too wrong to pass, or else the error of those that do."""
+    if not any_nonzero(suspects):
+        return (), 0.0
     state, oracle = attrs.evolve(inquiry.state, noise=noise), inquiry.functions
     oracle = oracle.with_gauge(gauge_at(state, everything=True))
     # At a minimum the gradient vanishes, so its errors are relative to the curvature.
@@ -69,10 +65,10 @@ def fault_in(inquiry: Inquiry, noise: Noise, suspects: Mask) -> Fault:
         return wrong_first_derivatives(oracle, *here, most, least, floors, suspects)
 
     if not beyond(NOTABLE):
-        return Fault()
+        return (), 0.0
     if wrong := beyond(WRONG, REPORTED):
-        return Fault(wrong)
-    return Fault((), 10 * next((e for e in (WRONG / 10, WRONG / 100) if beyond(e)), NOTABLE))
+        return wrong, 0.0
+    return (), 10 * next((e for e in (WRONG / 10, WRONG / 100) if beyond(e)), NOTABLE)
 
 
 def _allowed_share(state: State) -> float:

@@ -33,18 +33,18 @@ def descend(surface: Lagrangian, step: Vector, shortest: float) -> None:
     for _ in range(_TRIES):
         if length < shortest:
             return
-        before = surface.lowest[0]
+        before = surface.lowest
         surface.change(length * step)
-        if last is not None and surface.lowest[0] == before:
+        if last is not None and surface.lowest == before:
             return
-        last, length = (length if surface.lowest[0] < before else None), _SHORTER * length
+        last, length = (length if surface.lowest < before else None), _SHORTER * length
 
 
 def leave_saddle(surface: Lagrangian, axis: Vector) -> None:
     """Go along an axis that bends downwards, on each side, from a length down to that axis."""
     shortest = min(largest_ratio(axis, surface.lengths), 1.0)
     for side in (1.0, -1.0):
-        if side < 0 and surface.lowest[1] is not None and surface.ahead(axis) * shortest >= 1:
+        if side < 0 and surface.lowest < 0 and surface.ahead(axis) * shortest >= 1:
             return
         descend(surface, side * axis / shortest, shortest)
 

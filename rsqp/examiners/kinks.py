@@ -8,10 +8,10 @@ from rsqp.evaluation.nearby import AWAY
 from rsqp.evaluation.noise import HIDDEN
 from rsqp.evidence import Evidence
 from rsqp.examiners.bundle import Bundle
+from rsqp.examiners.noise import sizes_for_noise
 from rsqp.examiners.protocol import Examiner, Inquiry
 from rsqp.examiners.tangent import is_small
 from rsqp.kernels.arrays import Vector, generic_vector, largest_ratio
-from rsqp.measures import noise_sizes
 from rsqp.outcome import Outcome
 from rsqp.probes.breaks import Break, find_break
 from rsqp.probes.line import CLEAR, along
@@ -46,7 +46,7 @@ class Kinks:
             return smooth or self.examiner(inquiry)
         if found[0] is Break.kink:
             return Bundle(inquiry, largest_ratio(step, inquiry.lengths)).evidence()
-        if (noise := found[1] / HIDDEN) > LOUDEST * noise_sizes(state)[0]:
+        if (noise := found[1] / HIDDEN) > LOUDEST * sizes_for_noise(state)[0]:
             return smooth or self.examiner(inquiry)
         proposal = inquiry.proposal or Outcome.stalled
         return self.examiner(attrs.evolve(inquiry, proposal=proposal, jump=noise))

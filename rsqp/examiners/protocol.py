@@ -1,6 +1,6 @@
 """What an examiner is given, and what it answers."""
 
-import math
+from functools import cached_property
 from typing import Protocol
 
 import attrs
@@ -15,45 +15,49 @@ from rsqp.state import State
 from rsqp.stopping import Tolerances
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Inquiry:
-    """A point at which the iteration proposes to end, or makes little progress. In your units.
+    """A point at which the iteration proposes to end, or is slow. All of it is in your units.
 
     Attributes:
         state: Where the run stands.
         proposal: The outcome that the stopping test proposes. It is ``stalled`` if no step can be
             taken and the test has no verdict, and None if the run is only slow.
-        feasible: Whether the point meets the rows, by the solver's tolerances.
-        negligible: A fall of the objective that is too small to go on for.
-        violation_norm: The norm in which the solver measures the violation.
         functions: Evaluates the problem, and counts. ``functions.point(x)`` returns a record with
             ``x``, ``objective`` and ``rows``, or None if a value is not finite.
             ``functions.derivatives(point)`` returns one with ``gradient`` and ``jacobian``.
             Keep x within `bounds`.
-        doubted: Whether a prediction has failed here: the run is stuck, or its last step was cut.
         tolerances: Those of the solver's stopping test.
+        violation_norm: The norm in which the solver measures the violation.
+        earnest: Whether the proposal claims all that its outcome says. It does not if it comes
+            from a stopping test of your own that is content with less than ``tolerances``.
+        doubted: Whether the iteration's predictions have failed here: it is stuck, or its last
+            steps were cut.
         step: The whole of the last step that was tried, or None if there was none.
-        jump: The noise that a jump of the objective amounts to, if one was found here.
+        jump: The noise that a jump of the objective amounts to, if an examiner has found one.
     """
 
     state: State
     proposal: Outcome | None
-    feasible: bool
-    negligible: float
-    violation_norm: Norm
     functions: Oracle
+    tolerances: Tolerances
+    violation_norm: Norm
+    earnest: bool = True
     doubted: bool = False
-    tolerances: Tolerances = Tolerances()
     step: Vector | None = None
     jump: float = 0.0
 
-    def negligible_over(self, distance: float) -> float:
-        """The same for a fall that ends this many lengths away."""
-        if self.negligible == math.inf:
-            return math.inf
-        return self.tolerances.negligible_fall(self.state, distance)
+    @cached_property
+    def feasible(self) -> bool:
+        """Whether the point meets the rows, by the tolerances."""
+        return self.tolerances.accepts_rows(self.state)
 
-    @property
+    @cached_property
+    def negligible(self) -> float:
+        """A fall of the objective that is too small to go on for, if it ends nearby."""
+        return self.tolerances.negligible_fall(self.state)
+
+    @cached_property
     def lengths(self) -> Vector:
         """For each variable, a move that changes the slopes, or the way that it has come."""
         return reach_at(self.state)

@@ -47,7 +47,7 @@ class Lagrangian:
         free: The variables that are on no bound.
         noise: That of one value.
         blur: The noise that a probe has to allow for, which may be more.
-        lowest: The lowest change at a point that keeps to the rows, and that point.
+        lowest, lowest_x: The lowest change at a point that keeps to the rows, and that point.
     """
 
     def __init__(self, inquiry: Inquiry, noise: Noise) -> None:
@@ -68,8 +68,8 @@ class Lagrangian:
         self.noise = noise.objective + absolute_inner(self.multipliers, noise.rows)
         # At a minimum the slopes hide how large the terms are that cancel, as in a sum of squares.
         terms = math.sqrt(2 * abs(state.objective) * inner(state.trail.curvature, state.x**2))
-        self.blur = max(self.noise, EPSILON * terms)
-        self.lowest: tuple[float, Vector | None] = 0.0, None
+        self.blur = max(self.noise, min(EPSILON * terms, inquiry.negligible))
+        self.lowest, self.lowest_x = 0.0, state.x
 
     def _fit_multipliers(self, equal: Mask) -> None:
         """Q's multipliers hold its H, which is not to be trusted if the iteration is not."""
@@ -127,11 +127,12 @@ class Lagrangian:
         if (there := self.oracle.point(self._moved(step))) is None:
             return math.inf
         change = there.objective - here.objective + inner(self.multipliers, there.rows - here.rows)
-        if change < self.lowest[0] and self._keeps_to_the_rows(there):
+        if change < self.lowest and self._keeps_to_the_rows(there):
             # Rounding grows with the terms, so a far point has more of it.
             terms = absolute_inner(self._terms, step)
             sure = change + HIDDEN * self.oracle.differences.precision * terms
-            self.lowest = (sure, there.x) if sure < self.lowest[0] else self.lowest
+            if sure < self.lowest:
+                self.lowest, self.lowest_x = sure, there.x
         return change
 
     def slope_change(self, step: Vector) -> Vector | None:

@@ -47,6 +47,7 @@ def accuracy_of(state: State, evidence: Evidence, wanted: Tolerances, optimal: b
     if optimal and evidence.fall is not None:
         # A row that is missed within its tolerance has bought some of the objective.
         fall = max(evidence.fall, abs(inner(user_multipliers_at(state), state.point.excess)))
+        fall = max(fall, found.fall * (evidence.examined < 1))
         noisy = evidence.fall <= HIDDEN * noise
         if short:
             optimality = min(optimality, math.sqrt(2 * max(evidence.fall, noise) / unit))

@@ -22,45 +22,53 @@ class GoOn:
 
 
 def decide(
-    proposal: Outcome | None, evidence: Evidence, state: State, tolerances: Tolerances
+    proposal: Outcome | None,
+    evidence: Evidence,
+    state: State,
+    tolerances: Tolerances,
+    tried: bool = False,
 ) -> Outcome | GoOn | None:
-    """The only source of a verdict. It evaluates nothing, and None lets a slow run be."""
+    """The only source of a verdict. It evaluates nothing, and None lets a slow run be.
+
+    Args:
+        tried: Whether the run has already gone after a promised fall here, and gained nothing.
+    """
     if evidence.wrong:
         return Outcome.stalled
-    settled = evidence.fall is not None and evidence.fall <= allowed_fall(
-        evidence, state, tolerances
-    )
-    # Huge multipliers bend the Lagrangian so sharply that any slope promises little.
-    complete = evidence.examined == 1 and not (
-        state.residuals and state.residuals.multipliers > SUSPECT
-    )
-    if settled and (proposal is Outcome.optimal or complete):
-        return Outcome.optimal if tolerances.accepts_rows(state) else proposal and Outcome.stalled
     if evidence.fall is None:
-        refuted = evidence.x is not None or evidence.outdated
+        refuted = evidence.outdated or evidence.x is not None
     else:
-        refuted = not settled
-    if refuted and evidence.tried:
+        refuted = evidence.fall > _allowed_fall(evidence, state, tolerances)
+
+    if refuted and tried and evidence.fall is not None:
         # Along curved rows a promise rests on the multipliers, so only its trial counts.
         curved = any_nonzero(state.multipliers.rows * ~state.frame.layout.linear)
-        return proposal if curved else Outcome.stalled
+        slight = evidence.fall <= tolerances.negligible_at_a_kink(state)
+        return proposal if curved or slight else Outcome.stalled
     if refuted:
         return GoOn(evidence) if state.frame.overruled < _MOST else proposal and Outcome.stalled
 
+    if evidence.fall is not None and not tolerances.accepts_rows(state):
+        return proposal and Outcome.stalled  # the noise that excused a row is not there
+    if evidence.fall is not None and evidence.examined == 1:
+        # Huge multipliers bend the Lagrangian so sharply that any slope promises little.
+        sharp = state.residuals is not None and state.residuals.multipliers > SUSPECT
+        return proposal if sharp else Outcome.optimal
+
     best, frame = state.best or state, state.frame
-    if proposal is Outcome.infeasible and tolerances.accepts_rows(best):
-        return Outcome.stalled  # the run has been at a feasible point
+    if proposal is Outcome.infeasible and any(map(tolerances.accepts_rows, (best, state))):
+        return Outcome.stalled  # the run has been at a feasible point, or noise explains the miss
     if proposal is Outcome.unbounded:  # so far out, rounding hides whether the rows are met
         far = frame.origin.objective - best.objective > _FAR * frame.first_sizes.objective
         return proposal if far and tolerances.accepts_rows(best) else Outcome.stalled
     return proposal
 
 
-def allowed_fall(evidence: Evidence, state: State, tolerances: Tolerances) -> float:
+def _allowed_fall(evidence: Evidence, state: State, tolerances: Tolerances) -> float:
     """The fall that is negligible, or that something measured at this point hides."""
     return max(
         tolerances.negligible_fall(state, evidence.distance),
         HIDDEN * noise_of_lagrangian(state),
         evidence.slope_error**2 * unit_at(state),
-        (evidence.kinked or evidence.tried) * tolerances.negligible_at_a_kink(state),
+        tolerances.negligible_at_a_kink(state) if evidence.kinked else 0.0,
     )

@@ -5,7 +5,7 @@ import numpy as np
 
 from rsqp.kernels.arrays import Vector, largest
 from rsqp.kernels.matrices import row_sizes, scaled
-from rsqp.measures import reach_at
+from rsqp.measures import reach_at, steps_since_restart
 from rsqp.model import excess_of
 from rsqp.norms import L2, LInf, Norm
 from rsqp.state import State
@@ -22,6 +22,7 @@ _GROWING = 1.5  # from one step to the next
 _SETTLED = 1.2  # the growth of multipliers that have a limit, in one step
 _LEVEL = 10  # iterations over which the violation must stay level
 _OFTEN = 5  # iterations between looks at how far x has run
+_PATIENCE = 30  # steps beyond one for each variable; most runs end sooner
 _NO_STEP = 1e-10  # lengths
 
 
@@ -146,3 +147,18 @@ def _promises_little(state: State, norm: Norm) -> bool:
             return True
     best = least_violation(model, norm, LInf(), 1.0, 1.0)
     return best.violation_change >= -_LITTLE
+
+
+def has_run_long(state: State) -> bool:
+    """Whether the steps since the last restart have cost more than measuring H will.
+
+    It says so again only once they have doubled.
+    """
+    times, rest = divmod(steps_since_restart(state), _PATIENCE + len(state.x))
+    return rest == 0 and times.bit_count() == 1
+
+
+def recent_gain(state: State) -> float:
+    """How far the objective has fallen over the steps that the run remembers."""
+    merits = state.trail.merits
+    return merits[0][0] / state.frame.scaling.objective - state.objective if merits else 0.0
