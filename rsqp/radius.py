@@ -5,8 +5,7 @@ from typing import Protocol
 import attrs
 
 from rsqp._validation import between
-from rsqp.kernels.arrays import any_nonzero
-from rsqp.model import Linearisation, Radii, excess_of
+from rsqp.model import Linearisation, Radii
 
 __all__ = ["Adaptive", "Fixed", "Radii", "RadiusRule", "Trial"]
 
@@ -20,8 +19,6 @@ _AFTER_CUT = 2.0  # in lengths of the part of a direction that was taken: the ra
 _AFTER_RELAXED_CUT = 1.5  # the same if the direction missed the linearised constraints
 _FASTEST_FALL = 0.1  # one cut, which may be bad luck, shrinks the ball to no less than this share
 
-_TO_THE_ROWS = 10.0  # a first radius that seldom makes consistent rows conflict
-_WIDE = 1e4  # one that seldom binds at all
 _COLLAPSED = 0.005  # of its direction; damping H is not enough after a step as short as this
 
 
@@ -89,8 +86,8 @@ class Adaptive:
     the steps there. The first subproblem's radius is always 0.8 of Q's.
 
     Attributes:
-        initial: The first radius of Q, in scaled units. By default it is 1 on the dense path, or 10
-            if a row is missed, and 10,000 on the sparse path.
+        initial: The first radius of Q, in scaled units. By default it is 10 on the dense path and
+            10,000 on the sparse one.
         smallest: The least radius of Q.
         largest: The greatest radius of Q.
     """
@@ -102,7 +99,7 @@ class Adaptive:
     largest: float = attrs.field(default=1e20, validator=between(1))
 
     def start(self, model: Linearisation, /) -> Radii:
-        return self._radii(self.initial or _choice(model.sparse).initial(model))
+        return self._radii(self.initial or _choice(model.sparse).initial)
 
     def update(self, last: Radii, trial: Trial, /) -> Radii:
         second = _choice(trial.sparse).after(last.second, trial)
@@ -116,9 +113,7 @@ class Adaptive:
 class _Following:
     """A ball that follows the lengths of the steps."""
 
-    def initial(self, model: Linearisation) -> float:
-        """H is a guess at first, and a leap of many lengths may land where a model has vanished."""
-        return _TO_THE_ROWS if any_nonzero(excess_of(model)) else 1.0
+    initial = 10.0
 
     def after(self, radius: float, trial: Trial) -> float | None:
         """The next radius of Q, or None if it stays."""
@@ -139,8 +134,7 @@ class _Wide(_Following):
     In a large problem, a ball that binds changes the active set in many places at each step.
     """
 
-    def initial(self, model: Linearisation) -> float:
-        return _WIDE
+    initial = 1e4
 
     def after(self, radius: float, trial: Trial) -> float | None:
         if not trial.relaxed and _COLLAPSED < trial.length < _FULL:

@@ -39,6 +39,11 @@ def _repairs(given: Sequence[Recovery]) -> tuple[Recovery, ...]:
     return _recoveries(given, "repairs")
 
 
+def _examiner(solver: object, field: object, given: Examiner | None) -> None:
+    if given is not None:
+        check_protocol(given, "examiner", Examiner)
+
+
 @attrs.frozen(kw_only=True)
 class Solver:
     """The parts of the method. Each has a default, and any object of its protocol will do.
@@ -74,9 +79,7 @@ class Solver:
     hessian: HessianPolicy = attrs.field(default=Automatic(), validator=satisfies(HessianPolicy))
     radius: RadiusRule = attrs.field(default=Adaptive(), validator=satisfies(RadiusRule))
     stopping: StoppingTest = attrs.field(default=Tolerances(), validator=satisfies(StoppingTest))
-    examiner: Examiner | None = attrs.field(
-        default=Kinks(Examination()), validator=attrs.validators.optional(satisfies(Examiner))
-    )
+    examiner: Examiner | None = attrs.field(default=Kinks(Examination()), validator=_examiner)
     survey: bool = attrs.field(default=True, validator=attrs.validators.instance_of(bool))
     repairs: tuple[Recovery, ...] = attrs.field(
         default=(Pattern(), CentralDifferences(), Lengths(), UserRows(), DensePath()),

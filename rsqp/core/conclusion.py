@@ -59,7 +59,7 @@ class Conclusion:
             reason = None
         if reason is not None or (state.outcome is None and state.iteration % REMEMBERED):
             return state, reason
-        if state.evidence and state.evidence.wrong and proposal is not Outcome.stalled:
+        if state.evidence and state.evidence.wrong:
             return state, None  # no other start mends a derivative
         return self._asked(solver.recoveries, state, state.outcome) or (state, None)
 

@@ -11,7 +11,7 @@ from rsqp.evaluation.differences import step_sizes
 from rsqp.evaluation.noise import Noise, revised
 from rsqp.evaluation.oracle import Oracle
 from rsqp.evidence import Evidence, Metric
-from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
+from rsqp.kernels.arrays import Matrix, Vector, clip, largest, read_only
 from rsqp.measures import bend_at, lengths_at
 from rsqp.outcome import Outcome
 from rsqp.scaling.rules import linearise
@@ -39,7 +39,9 @@ def with_noise(oracle: Oracle, state: State, measured: Noise | None) -> State:
 def at_its_point(oracle: Oracle, solver: Solver, state: State, x: Vector) -> State:
     """The state at the examiner's point, which is so near that all else holds there too."""
     oracle, frame = oracle_for(oracle, state), state.frame
-    if (point := oracle.point(x)) is None or not (derivatives := oracle.derivatives(point)).finite:
+    if (point := oracle.point(clip(x, frame.layout.lower, frame.layout.upper))) is None or not (
+        derivatives := oracle.derivatives(point)
+    ).finite:
         return state
     model = linearise(frame.layout, frame.scaling, point, derivatives)
     violation = violation_at(solver.violation_norm, frame, point)
@@ -76,7 +78,10 @@ def going_on(
 
 def _from_its_point(oracle: Oracle, solver: Solver, state: State, evidence: Evidence) -> State:
     frame, survey, lengths = state.frame, survey_of(state), lengths_at(state)
-    point = (evidence.x is not None and oracle.point(evidence.x)) or state.point
+    point = (
+        evidence.x is not None
+        and oracle.point(clip(evidence.x, frame.layout.lower, frame.layout.upper))
+    ) or state.point
     lengths = np.maximum(lengths, np.abs(point.x - state.x))
     bend, hessian = bend_at(state, lengths_at(state)), None
     if (metric := evidence.metric) is not None:

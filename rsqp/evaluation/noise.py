@@ -49,7 +49,7 @@ class Roughness:
 
     def at(self, objective: float, rows: Vector) -> Vector:
         """The noise of functions that have these values."""
-        return self.levels * (1 + np.abs(prepended(objective, rows)))
+        return np.asarray(self.levels * (1 + np.abs(prepended(objective, rows))))
 
 
 def noise_at(

@@ -245,9 +245,10 @@ class Oracle:
         scheme, x, axes = self.differences.scheme, point.x, self.gauge.axes
 
         def apply(method: _Method, evaluate: fd.Evaluate, base: Vector) -> Matrix:
-            if axes is not None and method is fd.dense_jacobian:
-                if (found := fd.along_axes(evaluate, base, x, axes, *limits[1:])) is not None:
-                    return found
+            oblique = axes is not None and method is fd.dense_jacobian
+            found = fd.along_axes(evaluate, base, x, axes, *limits[1:]) if oblique else None
+            if found is not None:
+                return found
             return fd.where_finite(partial(method, evaluate, base), scheme, x, *limits)
 
         return self._by_methods(point, missing, apply)

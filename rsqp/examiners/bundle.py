@@ -9,10 +9,19 @@ import math
 
 import numpy as np
 
+from rsqp.evaluation.nearby import AWAY
 from rsqp.evaluation.oracle import Derivatives, Point
 from rsqp.evidence import Evidence
 from rsqp.examiners.protocol import Inquiry
-from rsqp.kernels.arrays import Vector, absolute_inner, clip, generic_vector, largest_product
+from rsqp.kernels.arrays import (
+    Vector,
+    absolute_inner,
+    clip,
+    generic_vector,
+    largest,
+    largest_product,
+    largest_ratio,
+)
 from rsqp.kernels.matrices import to_path
 from rsqp.measures import unit_at
 from rsqp.model import Linearisation, Radii
@@ -61,7 +70,7 @@ class Bundle:
                 if found[0] > self._enough:
                     self._give = min(_LONGER * self._give, wide)
                 elif certain := not self._leads_on(*found):
-                    promise = found[0]
+                    promise = self._enough
                     break
                 else:
                     self._give = _LONGER * wide
@@ -72,9 +81,11 @@ class Bundle:
         x = None if self._centre is start else self._centre.x
         if not (certain or gain > self._enough):
             return Evidence(kinked=True)
-        return Evidence(
-            fall=gain + promise, examined=float(certain), x=x, kinked=True, reason="kink"
-        )
+        # The run may end at a centre that is near enough for its multipliers to hold there too.
+        near = largest_ratio(self._centre.x - start.x, self._lengths) < AWAY
+        met = largest(self._centre.excess) <= self._inquiry.tolerances.feasibility
+        fall = promise if certain and near and met else gain + promise
+        return Evidence(fall=fall, examined=float(certain), x=x, kinked=True, reason="kink")
 
     def _leads_on(self, promise: float, step: Vector) -> bool:
         """Whether a far longer step keeps to a slight promise, as along a crease that falls."""

@@ -113,14 +113,16 @@ def _least_covered_first(
     state, size = surface.state, len(axes)
     if not (places := state.trail.places[-2 * size - 1 :]):
         return np.eye(size), np.zeros(size)
-    moves = np.diff([*(point.x for point, _ in places), state.x], axis=0)
+    moves = np.diff(xs := np.array([*(point.x for point, _ in places), state.x]), axis=0)
+    # Curvature changes over a length, so a step says less of x the further off it began.
+    distrust = _SECANT + np.abs((xs[:-1] - state.x) / surface.lengths).max(axis=1)
     changes = (
         np.diff([*(surface.slopes(at) for _, at in places), surface.gradient], axis=0) @ axes.T
     )
     # The axes are orthogonal in lengths, so each takes its share of a move by projection.
     duals = axes / surface.lengths**2
     moves = moves @ duals.T / np.add.reduce(duals * axes, axis=1)
-    error = np.linalg.norm(changes - moves, axis=1) + _SECANT * np.linalg.norm(moves, axis=1)
+    error = np.linalg.norm(changes - moves, axis=1) + distrust * np.linalg.norm(moves, axis=1)
     error += np.linalg.norm(errors)
     _, values, turn = np.linalg.svd(np.nan_to_num(changes / error[:, None], posinf=0, neginf=0))
     return turn[::-1], np.append(np.zeros(size - len(values)), values[::-1])

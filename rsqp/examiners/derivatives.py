@@ -44,7 +44,7 @@ def suspects_in(inquiry: Inquiry) -> Mask:
     )
     among = oracle.given & (prepended(inquiry.feasible, used) != 0)
     if not (any_nonzero(among) and any_nonzero(untested := _untested(state, among))):
-        return among & False
+        return np.zeros(len(among), dtype=bool)
     return _by_one_value(oracle, state, untested, among)
 
 

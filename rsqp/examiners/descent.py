@@ -13,7 +13,7 @@ from rsqp.probes.curvature import Quadratic
 _SHORTER, _TRIES = 0.25, 12  # from one trial step to the next, and the most of them
 _WEAK = 1e-6  # of the objective's size over a length; a smaller slope does not hold its bound
 _WAY_BACK = 1 - 0.5 ** np.arange(1, 9)  # a dip that was leapt over is often near the start
-_FAR = FURTHEST ** np.arange(6)  # lengths, which span the units from atoms to planets
+_FAR = 1e4 ** np.arange(7)  # lengths, which span the units from atoms to planets
 _ALONE = 0.9  # of a variable's own direction
 
 

@@ -59,10 +59,9 @@ class Examination:
 def _on_the_way(inquiry: Inquiry) -> Evidence:
     """Differences along the variables cannot see a valley's floor, so a long run may be blind."""
     state = inquiry.state
-    if state.frame.estimated is not None and has_run_long(state):
-        if inquiry.feasible and is_small(state):
-            found = minimum.measure(inquiry, state.noise, by_values=True)
-            enough = max(_WORTH_IT * recent_gain(state), inquiry.negligible)
-            if found.x is not None and (found.fall or 0.0) > enough:
-                return found
-    return Evidence()
+    due = state.frame.estimated is not None and has_run_long(state)
+    if not (due and inquiry.feasible and is_small(state)):
+        return Evidence()
+    found = minimum.measure(inquiry, state.noise, by_values=True)
+    enough = max(_WORTH_IT * recent_gain(state), inquiry.negligible)
+    return found if found.x is not None and (found.fall or 0.0) > enough else Evidence()

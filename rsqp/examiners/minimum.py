@@ -27,6 +27,8 @@ _LOUD = 300.0  # times the noise; a smaller bend does not show the couplings bet
 _FAINT = HIDDEN / _LOUD  # of a probe's bend; less may be only its error
 _FINE = 1e-2  # of a negligible fall; longer probes would meet the walls of a curved valley
 _SHORTEST = 1e-10  # lengths; a first probe that is shorter might not change x
+_KEPT = 1e-3  # of a promise; a run that is still moving is not interrupted for less
+_LONG = 10  # iterations, beside which one more gradient is little
 _TANGENT = 1e-4  # what must be left of a vector, once the active rows have taken their part
 
 
@@ -83,7 +85,7 @@ def _tried(
     gain = -surface.lowest - hidden
     if max(promise, gain) <= enough:
         x = _polished(inquiry, surface, model, floor, promise)
-    elif gain > 0 or inquiry.proposal is Outcome.optimal:
+    elif gain > _KEPT * promise * (inquiry.proposal is None) or inquiry.proposal is Outcome.optimal:
         x = surface.lowest_x if gain > 0 else None
     else:
         return Evidence()  # the promise fails just as the iteration's did
@@ -104,14 +106,17 @@ def _polished(
 ) -> Vector | None:
     """Newton's point, if the probes have seen slopes that the run's own differences could not."""
     noisy, bends = surface.noise > _FINE * inquiry.negligible, model.matrix.diagonal()
-    short = promise > inquiry.tolerances.optimality**2 * unit_at(inquiry.state)
+    short = (
+        inquiry.state.iteration >= _LONG
+        and promise > inquiry.tolerances.optimality** 2 * unit_at(inquiry.state)
+    )
     if inquiry.state.frame.estimated is None or not (short or inquiry.state.frame.roughness):
         return None
     axes, slopes = model.axes[bends > floor], model.slopes[bends > floor]
     if noisy and inquiry.state.frame.roughness:
         slopes = np.array([fine_slope(surface, axis, surface.noise) for axis in axes])
     step = -np.clip(slopes / bends[bends > floor], -1, 1) @ axes
-    return inquiry.state.x + min(surface.ahead(step), 1.0) * step
+    return np.asarray(inquiry.state.x + min(surface.ahead(step), 1.0) * step)
 
 
 def _flat(surface: Lagrangian, model: Quadratic, floor: float, negligible: float) -> Matrix:

@@ -38,7 +38,7 @@ def less_violation(inquiry: Inquiry) -> Evidence:
         if not np.linalg.norm(aim) < (1 - _LITTLE) * np.linalg.norm(excess):
             break
         move = move * min(1.0, _SHORTER * last / np.linalg.norm(move))
-        last, aim = np.linalg.norm(move), excess + matrix @ move
+        last, aim = float(np.linalg.norm(move)), excess + matrix @ move
         for _ in range(_CORRECTIONS):
             if (there := oracle.point(clip(state.x + move * units, lower, upper))) is None:
                 break

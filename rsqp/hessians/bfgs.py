@@ -15,9 +15,10 @@ from rsqp.kernels.curvature import factored_update, inverse_form, plus_outer
 from rsqp.kernels.laws import first_history, followed_laws, uncoupled
 from rsqp.kernels.matrices import check_fits, diagonal_range, product
 from rsqp.kernels.models import lagrangian_gradient
-from rsqp.model import Curvature
+from rsqp.model import Curvature, excess_of
 
 _FIRST = 0.2  # the curvature assumed at a start, where the scaled gradient is about 1
+_WARY = 1.0  # the same where no row calls for a leap, which may land where a model has vanished
 _SURPRISE = 1e4  # the most that the first step's curvature is believed to differ from 1
 _MILD = 1000.0  # the most that a rank-one update may multiply or divide any curvature by
 _ROUNDING = 1e-14  # the share by which the diagonal grows, so that rounding leaves H definite
@@ -85,12 +86,17 @@ class BFGS:
         check_fits(size, size, "the BFGS matrix", "leave the choice of Hessian policy to rsqp")
         if site.measured is not None and (found := self._factored((site.measured, 0.0, site.step))):
             return Curvature(found[0], _Memory(found[1], None))
-        return Curvature(np.eye(size) * max(_FIRST, self.lowest))
+        wary = self._adapts and not any_nonzero(excess_of(site.model))
+        return Curvature(np.eye(size) * max(_WARY if wary else _FIRST, self.lowest))
+
+    @property
+    def _adapts(self) -> bool:
+        return self.rank_one if self.adaptive is None else self.adaptive
 
     def update(self, last: Curvature, site: Site, /) -> Curvature:
         if not any_nonzero(site.model.gradient):
             return last  # the multipliers then reflect H itself, which would only feed on them
-        adaptive = self.rank_one if self.adaptive is None else self.adaptive
+        adaptive = self._adapts
         matrix, (factor, course) = last.matrix, last.memory or (None, None)
         pair = secant(site.step, site.change)
         if factor is None and pair.rise > _NOTHING:  # the first step shows the curvature's size

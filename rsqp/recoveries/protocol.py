@@ -14,6 +14,8 @@ from rsqp.outcome import Outcome
 from rsqp.state import Info, State
 from rsqp.stopping import Tolerances
 
+_NOTHING = Info()
+
 
 @attrs.frozen(eq=False)
 class Review:
@@ -38,7 +40,7 @@ class Review:
     near: Callable[[Vector], Linearisation | None]
     tolerances: Tolerances = attrs.field(factory=Tolerances)
     rise: Callable[[Vector], float | None] = lambda step: None
-    info: Info = Info()
+    info: Info = _NOTHING
     inquiry: Callable[[], Inquiry] | None = None
 
     @property

@@ -8,6 +8,7 @@ from rsqp.kernels.arrays import any_nonzero
 from rsqp.measures import noise_of_lagrangian, unit_at
 from rsqp.outcome import Outcome
 from rsqp.state import State
+from rsqp.stopping.signs import leads_away
 from rsqp.stopping.tolerances import SUSPECT, Tolerances
 
 _MOST = 30  # orders to go on in one run, since the proofs allow only finitely many restarts
@@ -40,6 +41,8 @@ def decide(
     else:
         refuted = evidence.fall > _allowed_fall(evidence, state, tolerances)
 
+    if refuted and proposal and leads_away(state, evidence.x):
+        proposal, refuted, evidence = Outcome.unbounded, False, Evidence()
     if refuted and tried and evidence.fall is not None:
         # Along curved rows a promise rests on the multipliers, so only its trial counts.
         curved = any_nonzero(state.multipliers.rows * ~state.frame.layout.linear)

@@ -71,6 +71,13 @@ def has_run_away(state: State, step: Vector) -> bool:
     return not (_is_limited(state, step) and largest(state.x) < _ENDLESS**2)
 
 
+def leads_away(state: State, x: Vector | None) -> bool:
+    """The same for a lower point that an examination has found."""
+    if x is None or not is_far(state):
+        return False
+    return not _is_limited(state, (x - state.x) / state.frame.scaling.variables)
+
+
 def _is_limited(state: State, step: Vector) -> bool:
     """Whether a step is heading for a bound, or for a row's limit."""
     model = state.model

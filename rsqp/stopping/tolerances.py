@@ -25,6 +25,7 @@ SUSPECT = 1e4
 _SLOW = 100  # iterations; in so long a run the last digits cost too much
 _UNBOUNDED = 1e7  # so large a multiplier has no bound
 _DIGITS = 30.0  # a fall goes with the square of a slope; this is one of 8 times the tolerance
+_TILT = 2e5  # times that fall; a steeper slope leaves x less accurate than users expect
 _LEEWAY = 300.0  # times the fall at the tolerance, since a proposal rests on an approximate H
 _READ = 50.0  # times the tolerance; users read slopes in their own units, and expect no more
 _READ_ESTIMATED = 1e4  # the same for differences, whose last digits cost far more
@@ -65,7 +66,8 @@ class Tolerances:
         slow = state.iteration >= _SLOW
         allowance = self.shortfall if stuck or slow else 1.0
         optimality, feasibility = allowance * self.optimality, allowance * self.feasibility
-        if not stuck and is_under_way(progress, optimality, feasibility):
+        huge = direction and largest(direction.multipliers.rows) > _UNBOUNDED
+        if not (stuck or huge) and is_under_way(progress, optimality, feasibility):
             return None
 
         residuals = progress.residuals
@@ -89,7 +91,8 @@ class Tolerances:
 
     def is_not_worth_more(self, residuals: Residuals) -> bool:
         """Whether only digits of the objective that interest no one are left to gain."""
-        return residuals.fall < self._last_digits(residuals.magnitude)
+        fall = self._last_digits(residuals.magnitude)
+        return residuals.fall < fall and residuals.tilt <= _TILT * fall
 
     def _last_digits(self, magnitude: float) -> float:
         return min(self.objective, _DIGITS * self.optimality**2 * magnitude)
@@ -109,7 +112,8 @@ class Tolerances:
 
     def negligible_at_a_kink(self, state: State) -> float:
         """The same at a kink, where a fall goes with the distance and not with its square."""
-        fall = self.optimality * unit_at(state)
+        unit = unit_at(state)
+        fall = self.optimality / 2 * min(unit, max(abs(state.objective), unit / self.shortfall))
         return self.shortfall * min(fall, self.objective or fall)
 
     def accepts_rows(self, state: State) -> bool:
