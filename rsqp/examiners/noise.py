@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rsqp.evaluation.differences import Gauge
 from rsqp.evaluation.noise import DEVIATIONS, Noise, is_news
 from rsqp.evaluation.oracle import values_of
 from rsqp.examiners.protocol import Inquiry
@@ -20,7 +21,7 @@ def leans_on_noise(inquiry: Inquiry) -> bool:
 
 def noise_here(inquiry: Inquiry) -> Noise:
     """The measured noise of the objective, and of the rows that are active or missed."""
-    oracle, state = inquiry.functions, inquiry.state
+    state, oracle = inquiry.state, inquiry.functions.with_gauge(Gauge(inquiry.lengths))
     wanted = np.append(inquiry.feasible, (state.multipliers.rows != 0) | (state.point.excess != 0))
     least = oracle.differences.precision * np.abs(values_of(state.point))
     found = measure_noise(oracle, state.point, least, wanted, sizes_for_noise(state))

@@ -11,10 +11,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from rsqp.evaluation.layout import Layout
 from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, clip, generic_vector
+from rsqp.probes.line import CLEAR, tabulate
 
 _GROUPS = 16  # at first; in a larger group the other columns' rounding hides more
 _TESTS = 50  # the most for each entry asked for, which is enough to halve any group
-_CLEAR = 30  # times the noise, which a difference of second order magnifies
 _TRUNCATION = 5  # times the estimate of a difference's own error
 _REPEATS = (0.37, 0.13)  # shares of a step, at which a true error shows again
 _SAME = 0.02  # of the error; a repeat that differs by more shows noise, or a pole nearby
@@ -46,7 +46,7 @@ class Comparison:
         """The row, the column, the claim and the estimate of up to ``most`` entries in ``rows``."""
         steps = self._steps()
         free = np.flatnonzero(steps)
-        rounding = _CLEAR * self.noise
+        rounding = CLEAR * self.noise
         pending = [(group, rows) for group in np.array_split(free, _GROUPS)[::-1] if len(group)]
         found: list[tuple[int, int, float, float]] = []
         for _ in range(_GROUPS + _TESTS * most):
@@ -91,14 +91,17 @@ class Comparison:
             claimed = self.matrix @ step
         else:
             claimed = self.matrix[:, group] @ steps[group]
-        changes = []
-        for length in (1, 2, 4):
-            there = clip(self.x + length * step, self.layout.lower, self.layout.upper)
-            if (values := self.function(there)) is None:
-                return np.zeros(len(claimed), dtype=bool), claimed, np.full(len(claimed), np.nan)
-            changes.append(values - self.base)
+
+        def curve(place: float) -> Vector | None:
+            values = self.function(
+                clip(self.x + place * step, self.layout.lower, self.layout.upper)
+            )
+            return None if values is None else values - self.base
+
+        if (table := tabulate(curve, (1.0, 2.0, 4.0))) is None:
+            return np.zeros(len(claimed), dtype=bool), claimed, np.full(len(claimed), np.nan)
         # Two estimates of second order. Their difference bounds the error of the first.
-        seen, coarse = 2 * changes[0] - changes[1] / 2, changes[1] - changes[2] / 4
+        seen, coarse = (table.part(slice(first, first + 2)).terms()[0] for first in (0, 1))
         allowed = _TRUNCATION * np.abs(seen - coarse) + rounding
         allowed += self.least * np.maximum(np.abs(seen), self.floors) / len(group)
         return ~(np.abs(claimed - seen) <= allowed), claimed, seen

@@ -1,5 +1,6 @@
 """The one probe: a table of functions along a line, and the slope, bend and noise that it shows."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import TypeAlias
@@ -38,8 +39,8 @@ class Table:
 
     def gain(self) -> float:
         """The error of a slope for each unit of noise in the values."""
-        weights = _weights(self.places)[0]
-        return float(np.hypot(np.linalg.norm(weights), weights.sum()))
+        weights = _weights(self.places)[0].tolist()
+        return math.hypot(*weights, sum(weights))
 
     def scatter(self, degree: int) -> Vector:
         """For each function, the standard deviation of what no polynomial of this degree fits."""

@@ -16,6 +16,7 @@ LOUDEST = 1e-2
 _INNER = (0.1361, 0.3473, 0.4771, 0.6931, 0.8594)
 _MORE = (0.0577, 0.2236, 0.4142, 0.5772, 0.7854, 0.9407)  # where there is noise, to know it better
 _FINEST = 1e-12  # lengths; the first span of a table, at which only noise shows
+_FINE = 1e-8  # the same where the lengths are known; a ripple finer than a difference is noise too
 _WIDEST = 1e2  # lengths, which allows for lengths that are only guesses
 _WIDER = 30.0  # from one span to the next
 _GRID = 12**0.5  # a grid's spacing, over the standard deviation of rounding to it
@@ -42,7 +43,7 @@ def measure_noise(
         wanted: The functions to measure.
         sizes: The functions' sizes, if they are known. What is not small beside them is no noise.
     """
-    x, layout, span = point.x, oracle.layout, _FINEST
+    x, layout, span = point.x, oracle.layout, _FINEST if sizes is None else _FINE
     way = np.maximum(oracle.gauge.lengths, CLEAR * EPSILON * np.abs(x) / span)
     above, below = layout.upper - x, x - layout.lower
     way = way * np.abs(generic_vector(len(x))) * np.where(above >= below, 1.0, -1.0)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from rsqp.kernels.arrays import Indices, Mask, Vector, clip, largest, read_only
-from rsqp.scaling.bends import Bends
+from rsqp.probes.bends import Bends
 
 CLOSE = 30.0
 """Guesses that are all within this factor of the measured lengths are kept, as users often know

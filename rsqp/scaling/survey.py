@@ -40,19 +40,18 @@ from rsqp.kernels.arrays import (
     read_only,
 )
 from rsqp.kernels.differences import largest_blur
+from rsqp.probes.bends import Bends, bends_at
+from rsqp.probes.line import CLEAR
 from rsqp.probes.noise import belied, flat_functions, measure_noise, unsmooth
 from rsqp.problem import Problem
-from rsqp.scaling.bends import Bends
 from rsqp.scaling.lengths import CLOSE, above_noise, lengths_from, tempered
 from rsqp.scaling.level import level_bend
-from rsqp.scaling.lockstep import bends_at
 from rsqp.scaling.sizes import UNEVEN, Sizes, gaps_at, held_at_bounds, is_uneven, sizes_at
 
 _TYPICAL = 4.0  # rounding is a bound and roughness a mean, each this far from what spoils a step
 _LEVEL = 1e11  # times its noise; a smaller slope leaves a forward difference under four digits
 _FEW = 100  # variables, for which one more value each is little
 _MOST = 0.7  # of the variables
-_CLEAR = 30.0  # times the noise
 _MOST_BLUR = 1e-3  # more would call for steps over which no function is a parabola
 
 
@@ -148,13 +147,10 @@ def measured(
     layout, point, derivatives = oracle.layout, old.point, old.derivatives
     noise, guess = noise_of(oracle, old.roughness, point, derivatives), old.sizes.variables
     before, count = oracle.gauge, len(point.rows) + 1
-    oracle, chosen = (
-        oracle.with_gauge(attrs.evolve(before, lengths=guess)),
-        np.ones(len(guess), dtype=bool),
-    )
+    oracle = oracle.with_gauge(attrs.evolve(before, lengths=guess))
     shares = old.roughness.levels if old.roughness else np.zeros(count)
     shares = shares + oracle.differences.precision
-    found = bends_at(oracle, point, derivatives, noise.together, shares, chosen)
+    found = bends_at(oracle, point, derivatives, noise.together, shares)
 
     way = _way_from(origin or point, point, layout, found)
     seen = found.typical(way, count)
@@ -305,7 +301,7 @@ def _sized_by_bends(oracle: Oracle, survey: Survey, noise: Noise) -> Survey | No
             return None
         move = ends[j] - point.x[j]
         bend = abs(there.objective - point.objective - derivatives.gradient[j] * move)
-        curvature[j] = 2 * bend / move**2 * (bend > _CLEAR * noise.objective)
+        curvature[j] = 2 * bend / move**2 * (bend > CLEAR * noise.objective)
     bends = (curvature * lengths**2)[free]
     if not bends.min(initial=0.0 if not len(free) else np.inf) * UNEVEN > largest(bends):
         return None

@@ -7,13 +7,13 @@ no such terms, and second differences gain several digits from knowing that.
 import numpy as np
 
 from rsqp.kernels.arrays import EPSILON, Vector, generic_vector
+from rsqp.probes.line import tabulate
 from rsqp.sensitivities.functions import Functions, or_none
 from rsqp.sensitivities.run import Run
 
 _FAR = 1e3  # times the rounding near the origin; less noise than this does no harm
 _SPAN, _LEAST_SPAN = 2.0**-20, 2.0**14  # of the table, in lengths and in units in x's last place
-_PLACES = np.array([0, 7, 17, 26, 31, 43, 50, 59, 64]) / 64  # uneven, and with few bits
-_BEYOND_QUARTICS = np.linalg.svd(np.vander(_PLACES, 5))[0][:, 5:].T
+_PLACES = tuple(k / 64 for k in (7, 17, 26, 31, 43, 50, 59, 64))  # uneven, and with few bits
 _DEVIATIONS = 5.0  # four residuals give only a rough standard deviation
 
 
@@ -31,9 +31,8 @@ def noise_at(functions: Functions, run: Run, x: Vector, values: Vector) -> Vecto
         return run.noise
     span = np.maximum(_SPAN * run.lengths, _LEAST_SPAN * np.spacing(np.abs(x)))
     span *= np.rint(64 * np.abs(generic_vector(len(x)))) / 64 * functions.inwards(x)
-    table = [or_none(functions.values)(x + place * span) for place in _PLACES[1:]]
-    if any(row is None for row in table):
+    curve = or_none(lambda place: functions.values(x + place * span) - values)
+    if (table := tabulate(curve, _PLACES)) is None:
         return run.noise
-    changes = np.array([values, *table]) - values
-    found = _DEVIATIONS * np.sqrt(np.mean((_BEYOND_QUARTICS @ changes) ** 2, axis=0)) + least
+    found = _DEVIATIONS * table.scatter(4) + least
     return np.where(suspects, np.minimum(found, run.noise), run.noise)

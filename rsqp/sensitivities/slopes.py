@@ -8,17 +8,12 @@ The function's entries must be in units in which a change of 1 is large.
 """
 
 import math
-from collections.abc import Callable
-from functools import cache
-from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from rsqp.kernels.arrays import EPSILON, Matrix, Vector, largest
-
-Curve: TypeAlias = Callable[[float], Vector | None]
-"""The function's change from its value at 0, or None where it is not defined."""
+from rsqp.probes.line import Curve, Table
 
 # In 64ths of a step that is a power of two, so that the sums are exact far from the origin. They
 # are uneven, so that neither a symmetry nor rounding can pass for a straight line.
@@ -276,9 +271,8 @@ def _fit(curve: Curve, step: float, search: Search, noise: Vector) -> _Fit | Non
 
 
 def _polynomial(offsets: tuple[int, ...], table: Matrix, step: float, search: Search) -> _Fit:
-    weights, gain = _weights(offsets)
-    judged = table[:, search.judged]
-    terms, sizes = weights @ judged, np.abs(table).max(axis=0)
+    judged = Table(tuple(offset / _GRID for offset in offsets), table[:, search.judged])
+    terms, gain, sizes = judged.terms(), judged.gain(), np.abs(table).max(axis=0)
     known = slice(len(search.noise))
     sizes[known] *= sizes[known] > _ROUGH * search.noise
     changes = sizes[search.judged]
@@ -291,11 +285,3 @@ def _polynomial(offsets: tuple[int, ...], table: Matrix, step: float, search: Se
     scale = max(search.floor, max(largest(changes), bend) / step)
     change = largest(sizes)
     return _Fit(step, terms[0] / step, rough / step, gain / step, scale, cubic, changes, change)
-
-
-@cache
-def _weights(offsets: tuple[int, ...]) -> tuple[Matrix, float]:
-    """From changes to the polynomial's terms; and how much the slope amplifies noise."""
-    powers = (np.array(offsets)[:, None] / _GRID) ** np.arange(1, len(offsets) + 1)
-    weights = np.linalg.inv(powers)
-    return weights, math.hypot(*weights[0], weights[0].sum())

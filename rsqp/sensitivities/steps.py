@@ -5,10 +5,11 @@ import numpy as np
 
 from rsqp.kernels.arrays import Vector, generic_vector, largest
 from rsqp.kernels.matrices import row_sizes
+from rsqp.probes.line import Curve
 from rsqp.sensitivities.functions import Functions, or_none
 from rsqp.sensitivities.noise import noise_at
 from rsqp.sensitivities.run import Run
-from rsqp.sensitivities.slopes import Curve, Search, Slope, find_slope, power_of_two, shortest_step
+from rsqp.sensitivities.slopes import Search, Slope, find_slope, power_of_two, shortest_step
 
 _FIRST, _LONGEST = 2.0**-10, 2.0**40  # in lengths
 _FEWEST, _MOST = 2.0**4, 2.0**13  # good steps in one length

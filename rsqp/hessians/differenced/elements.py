@@ -5,7 +5,14 @@ import numpy as np
 import scipy.sparse
 
 from rsqp.evaluation.colouring import colour_columns
-from rsqp.hessians.differenced.spot import CLEAR, STALE, Spot, TooDenseError, clear_ratio
+from rsqp.hessians.differenced.spot import (
+    CLEAR,
+    STALE,
+    Spot,
+    TooDenseError,
+    clear_ratio,
+    second_differences,
+)
 from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector
 from rsqp.kernels.matrices import row_of_entries, same_pattern, with_entries
 
@@ -105,7 +112,9 @@ def _read(spot: Spot, shape: Shape) -> Vector:
     # The Jacobian would spare these calls, but its error hides the faint bends of short intervals.
     sets = (shape.groups == group for group in range(count))
     half = np.array(list(oracle.changes(point, members, halfway, sets)))[groups, places]
-    changes = np.where(own, 4 * (single - 2 * half)[left], changes - single[left] - single[right])
+    changes = np.where(
+        own, second_differences(single, half)[left], changes - single[left] - single[right]
+    )
     noise = spot.noise[1:][rows] + oracle.differences.precision * np.abs(single)
     noise = CLEAR * noise[left] * np.where(own, 4, 1)
     return clear_ratio(changes, noise, moves[left] * moves[right])

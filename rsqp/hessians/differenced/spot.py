@@ -6,7 +6,8 @@ import numpy as np
 from rsqp.evaluation.nearby import beside
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
 from rsqp.hessians.protocol import Site
-from rsqp.kernels.arrays import Vector
+from rsqp.kernels.arrays import Matrix, Vector
+from rsqp.probes.line import Table
 from rsqp.scaling import Scaling
 
 STALE = 0.05
@@ -57,6 +58,12 @@ class SampledSite(Site):
     """A site at which the functions' values can be had one function at a time."""
 
     spot: Spot = attrs.field(kw_only=True)
+
+
+def second_differences(whole: Matrix, half: Matrix) -> Matrix:
+    """The curvatures over some moves, from the changes over all of each and over half of it."""
+    table = Table((1.0, 0.5), np.array([whole.ravel(), half.ravel()]))
+    return 2 * table.terms()[1].reshape(whole.shape)
 
 
 def clear_ratio(change: Vector, noise: Vector, area: Vector) -> Vector:

@@ -11,7 +11,14 @@ from rsqp.evaluation.nearby import AWAY, beside
 from rsqp.evaluation.oracle import Derivatives, Point, values_of
 from rsqp.evaluation.sparsity import Changes
 from rsqp.hessians.differenced.couplings import find_couplings
-from rsqp.hessians.differenced.spot import CLEAR, STALE, Spot, TooDenseError, clear_ratio
+from rsqp.hessians.differenced.spot import (
+    CLEAR,
+    STALE,
+    Spot,
+    TooDenseError,
+    clear_ratio,
+    second_differences,
+)
 from rsqp.hessians.pattern import Plan, Product, find_plan, read
 from rsqp.kernels.arrays import Indices, Matrix, Vector, generic_vector
 from rsqp.kernels.matrices import all_finite
@@ -118,7 +125,7 @@ def _read(spot: Spot, functions: Indices, plan: Indices | Plan, searches: int) -
     blurred = np.flatnonzero(np.any((STALE * np.abs(bends) < errors) & (single != 0), axis=0))
     if len(blurred):
         half = np.array(list(_changes(spot, spot.point, functions, (x + target) / 2)(blurred))).T
-        bends[:, blurred] = 4 * (single[:, blurred] - 2 * half)
+        bends[:, blurred] = second_differences(single[:, blurred], half)
         errors[:, blurred] = 4 * CLEAR * noise[:, blurred]
     own = clear_ratio(bends, errors, moves**2)
     mixed = both - single[:, first] - single[:, second]
