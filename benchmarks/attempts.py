@@ -90,7 +90,7 @@ def _attempt(label: str, solver: str, conditions: Conditions) -> Row:
     answer = answer._replace(x=back(answer.x))
     row = answer._asdict() | judge.measure(p, answer.x) | {"seconds": seconds}
     del row["x"]
-    if answer.claim == "infeasible" and judge.improvable(p, answer.x):
+    if answer.claim == "infeasible" and judge.improvable(p, answer.x, shown.row_factors):
         row["claim"] = "unproved"
     return {k: v.item() if isinstance(v, np.generic) else v for k, v in row.items()}
 

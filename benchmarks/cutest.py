@@ -83,6 +83,7 @@ class Problem:
         self.label = label
         self.xl, self.xu, self.cl, self.cu = (data[k] for k in ("xl", "xu", "cl", "cu"))
         self.x0 = np.clip(data["x0"], self.xl, self.xu)
+        self.row_factors = np.ones(len(self.cl))  # what a disguise has multiplied each row by
         self.sparse = len(self.x0) >= sparse_from
         x = ca.SX.sym("x", len(self.x0))
         self.define(x, *ca.Function.deserialize(data["model"])(x))

@@ -5,7 +5,9 @@ a function that maps a point of the restated problem back to the original.
 """
 
 import copy
+import zlib
 from collections.abc import Callable
+from functools import reduce
 from typing import TypeAlias
 
 import casadi as ca
@@ -55,6 +57,50 @@ def rounded(p: Problem, rng: np.random.Generator) -> Disguised:
     return q, lambda z: z
 
 
+def mixed(p: Problem, rng: np.random.Generator) -> Disguised:
+    """Variables without bounds in oblique axes of condition 1e2 to 1e4: correlated parameters."""
+    free = np.flatnonzero(np.isinf(p.xl) & np.isinf(p.xu))
+    if (count := len(free)) < 2:
+        return none(p, rng)
+    left, right = (np.linalg.qr(rng.normal(size=(count, count)))[0] for _ in range(2))
+    axes = np.eye(p.n)
+    axes[np.ix_(free, free)] = left * np.logspace(0, -rng.uniform(2, 4), count) @ right
+    q, z, (x, f, c) = copy.copy(p), ca.SX.sym("z", p.n), _symbols(p)
+    q.x0 = np.clip(np.linalg.solve(axes, p.x0), p.xl, p.xu)
+    q.define(z, *ca.substitute([f, c], [x], [ca.sparsify(ca.DM(axes)) @ z]))
+    return q, lambda z: np.clip(axes @ z, p.xl, p.xu)
+
+
+def factors(p: Problem, rng: np.random.Generator) -> Disguised:
+    """The objective and each row in a unit of its own, from 1e-8 to 1e4: joules beside tonnes."""
+    q, of_rows, (x, f, c) = copy.copy(p), 10 ** rng.uniform(-8, 4, p.m), _symbols(p)
+    q.cl, q.cu, q.row_factors = (of_rows * v for v in (p.cl, p.cu, p.row_factors))
+    q.define(x, 10 ** rng.uniform(-8, 4) * f, ca.DM(of_rows) * c if p.m else c)
+    return q, lambda z: z
+
+
+def noisy(p: Problem, rng: np.random.Generator) -> Disguised:
+    """A repeatable error of 1e-10 to 1e-7 in every value, as an inner solver leaves. For ``-fd``."""
+    q, level = copy.copy(p), 10 ** rng.uniform(-10, -7)
+
+    def blurred(values: np.ndarray, x: np.ndarray) -> np.ndarray:
+        phases = zlib.crc32(np.asarray(x, float).tobytes()) * np.arange(1.0, len(values) + 1)
+        return values + level * (1 + np.abs(values)) * np.sin(phases)
+
+    q.f = lambda x: blurred(np.array([p.f(x)]), x).item()
+    q.c = lambda x: blurred(p.c(x), x)
+    return q, lambda z: z
+
+
+def several(p: Problem, rng: np.random.Generator) -> Disguised:
+    """Three of the disguises that keep the functions smooth, one on top of the other."""
+    kinds, undos = (mixed, origins, constant, slack, units, factors), []
+    for k in np.sort(rng.choice(len(kinds), 3, replace=False)):
+        p, undo = kinds[k](p, rng)
+        undos.append(undo)
+    return p, lambda z: reduce(lambda point, undo: undo(point), reversed(undos), z)
+
+
 def _in_terms_of(p: Problem, unit: np.ndarray, origin: np.ndarray) -> Disguised:
     """The problem in ``z = origin + unit * x``."""
     q, z = copy.copy(p), ca.SX.sym("z", p.n)
@@ -69,5 +115,6 @@ def _symbols(p: Problem) -> tuple[ca.SX, ca.SX, ca.SX]:
 
 
 DISGUISES: dict[str, Callable[[Problem, np.random.Generator], Disguised]] = {
-    disguise.__name__: disguise for disguise in (none, units, origins, slack, constant, rounded)
+    disguise.__name__: disguise
+    for disguise in (none, units, origins, slack, constant, rounded, mixed, factors, noisy, several)
 }

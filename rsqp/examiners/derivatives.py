@@ -12,7 +12,7 @@ from rsqp.evaluation.noise import Noise
 from rsqp.evaluation.oracle import Oracle, slopes_of, values_of
 from rsqp.examiners.protocol import Inquiry
 from rsqp.kernels.arrays import EPSILON, Mask, Vector, any_nonzero, largest, prepended
-from rsqp.kernels.steps import agreement, trapezoid_errors, unmoved, unpressed
+from rsqp.kernels.steps import trapezoid_errors
 from rsqp.measures import bend_at, gauge_at
 from rsqp.outcome import Outcome
 from rsqp.probes.derivatives import NOTABLE, WrongDerivative, wrong_first_derivatives
@@ -26,6 +26,7 @@ REPORTED = 5
 """The most wrong entries that a result lists."""
 
 _AGREES = 1e-4  # of a function's terms along a step
+_RECENT = 10  # steps
 _MOVED = 1e-3  # of a step's largest entry; the step says nothing of a variable that moved less
 _FIRMLY = 0.2  # of its slope; an error of a tenth would not free a variable that is so pressed
 _SMALL = 1e-2  # of a function's size; the error of a smaller entry is relative to this
@@ -71,13 +72,13 @@ def fault_in(
     return (), 10 * next((e for e in (WRONG / 10, WRONG / 100) if beyond(e)), NOTABLE)
 
 
+def _sizes(state: State) -> Vector:
+    return prepended(state.frame.sizes.objective, state.frame.sizes.rows)
+
+
 def _allowed_share(state: State) -> float:
     """The share of its terms within which a function agrees, so that one wrong term shows."""
     return min(_AGREES, WRONG / 2 / len(state.x))
-
-
-def _sizes(state: State) -> Vector:
-    return prepended(state.frame.sizes.objective, state.frame.sizes.rows)
 
 
 def _untested(state: State, among: Mask) -> Mask:
@@ -86,23 +87,24 @@ def _untested(state: State, among: Mask) -> Mask:
     Over a step, a function changes by the mean of its slopes at the two ends, give or take their
     difference. If the mean alone is right, the step vouches for every variable that it moved.
     """
-    frame, noise, agrees = state.frame, CLEAR * state.noise.together, _allowed_share(state)
-    bounds, end = (frame.layout.lower, frame.layout.upper), state.point
+    frame, noise = state.frame, CLEAR * state.noise.together[among]
+    movable, end = frame.layout.lower < frame.layout.upper, state.point
     # A variable that a search took to its bound has the right sign, and only the sign matters.
-    forces = state.multipliers.bounds, state.model.gradient
-    untested = unpressed(end.x, frame.origin.x, *bounds, *forces, _FIRMLY)
-    later = slopes_of(state.derivatives)
-    for start, derivatives in reversed(state.trail.places):
+    pressed = np.abs(state.multipliers.bounds) > _FIRMLY * np.abs(state.model.gradient)
+    untested, later = movable & ~(pressed & (end.x != frame.origin.x)), slopes_of(state.derivatives)
+    for start, derivatives in reversed(state.trail.places[-_RECENT:]):
         step, earlier = end.x - start.x, slopes_of(derivatives)
         errors = trapezoid_errors(step, values_of(end) - values_of(start), earlier, later)
-        if (found := agreement(*errors, noise, among, agrees, WRONG)) < 0:
-            return frame.layout.lower < frame.layout.upper
-        if found > 0:
-            untested = unmoved(untested, step, frame.sizes.variables, _MOVED)
-            if not any_nonzero(untested):
+        miss, terms, leeway = np.array(errors)[:, among]
+        beyond, clear = miss - _allowed_share(state) * terms - noise, noise < WRONG * terms
+        if any_nonzero(beyond > leeway):
+            return movable
+        if not any_nonzero(beyond > 0) and (clear[0] or np.all(clear | (terms == 0))):
+            moves = np.abs(step) / frame.sizes.variables
+            if not any_nonzero(untested := untested & (moves <= _MOVED * largest(moves))):
                 break
         end, later = start, earlier
-    return untested
+    return np.asarray(untested)
 
 
 def _by_one_value(oracle: Oracle, state: State, variables: Mask, among: Mask) -> Mask:

@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 
 from rsqp._validation import between
+from rsqp.hessians.laws import laws_after
 from rsqp.hessians.measuring import free_variables, measured
 from rsqp.hessians.protocol import Site
 from rsqp.hessians.secants import Secant, at_its_end, fit_one_matrix, secant, share_elsewhere
 from rsqp.kernels.arrays import Matrix, Vector, any_nonzero, inner, read_only
 from rsqp.kernels.curvature import factored_update, inverse_form, plus_outer
-from rsqp.kernels.laws import first_history, followed_laws, uncoupled
+from rsqp.kernels.laws import uncoupled
 from rsqp.kernels.matrices import check_fits, diagonal_range, product
 from rsqp.kernels.models import lagrangian_gradient
 from rsqp.model import Curvature, excess_of
@@ -138,7 +139,7 @@ class BFGS:
             course = _Course(0, None, pair, False, _CALM, site.iteration + _PATIENCE)
         model = site.model
         slopes = lagrangian_gradient(model.gradient, model.jacobian, site.multipliers.rows)
-        history, own = _laws(course.history, site, push, slopes)
+        history, own = laws_after(course.history, site, push, slopes)
         fresh, when = None, course.measured
         if own is None:
             pair = at_its_end(pair, site, slopes)
@@ -179,19 +180,6 @@ class BFGS:
             share = (1 - self.damping) * bend / (bend - rise)
             change, rise = share * change + (1 - share) * push, self.damping * bend
         return plus_outer(matrix, -1 / bend, push), 1 / rise, change
-
-
-def _laws(
-    history: Matrix | None, site: Site, push: Vector, slopes: Vector
-) -> tuple[Matrix | None, Vector | None]:
-    """The power laws' new history, and the curvatures that they supply, if any."""
-    if site.position is None:
-        return None, None
-    if history is None:
-        return first_history(site.position, site.step, site.change), None
-    room = site.model.step_lower, site.model.step_upper
-    history, own = followed_laws(history, site.position, site.change, push, slopes, *room)
-    return history, own if any_nonzero(own) else None
 
 
 def _measured_if_due(matrix: Matrix, site: Site, last: float) -> tuple[Matrix | None, float]:

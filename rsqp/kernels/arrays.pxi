@@ -160,15 +160,3 @@ def appended(first, second):
     for i in range(m):
         out[n + i] = tail[i]
     return result
-
-
-def first_empty_interval(lower, upper):
-    cdef Index n = length(lower)
-    cdef const double* low = vector(lower, n)
-    cdef const double* high = vector(upper, n)
-    if not (low and high):
-        return twin("first_empty_interval")(lower, upper)
-    for i in range(n):
-        if not (low[i] <= high[i] and low[i] < INFINITY and high[i] > -INFINITY):
-            return i
-    return None

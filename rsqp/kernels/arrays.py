@@ -105,7 +105,6 @@ def appended(first: Vector, second: Vector) -> Vector:
     return np.concatenate([first, second])
 
 
-@kernel
 def first_empty_interval(lower: Vector, upper: Vector) -> int | None:
     """The first entry at which no finite number lies between the limits, or None."""
     filled = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)

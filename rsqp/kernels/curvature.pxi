@@ -39,19 +39,6 @@ def quadratic_form(matrix, v):
     return inner_of(entries, image, n)
 
 
-def symmetric_part(matrix, double factor):
-    cdef Index n = side(matrix, 0)
-    cdef Dense a = dense(matrix, n, n)
-    if not a.data:
-        return twin("symmetric_part")(matrix, factor)
-    cdef double* out
-    result = new_matrix(n, n, &out)
-    for i in range(n):
-        for j in range(n):
-            out[i * n + j] = (at(a, i, j) + at(a, j, i)) * (0.5 * factor)
-    return result
-
-
 def shifted(matrix, double shift):
     cdef Index n = side(matrix, 0)
     cdef Dense a = dense(matrix, n, n)
@@ -63,40 +50,6 @@ def shifted(matrix, double shift):
         for j in range(n):
             out[i * n + j] = at(a, i, j)
         out[i * n + i] += shift
-    return result
-
-
-def stiffness_matrix(jacobian, rows, bounds):
-    cdef Index m = length(rows), n = length(bounds)
-    cdef Dense a = dense(jacobian, m, n)
-    cdef const double* weights = vector(rows, m)
-    cdef const double* diagonal = vector(bounds, n)
-    if not (a.data and weights and diagonal and (m + 1) * n * n <= MOST_ENTRIES):
-        return twin("stiffness_matrix")(jacobian, rows, bounds)
-    cdef double total
-    cdef double* out
-    result = new_matrix(n, n, &out)
-    for i in range(n):
-        for j in range(n):
-            total = 0
-            for k in range(m):
-                total += at(a, k, i) * weights[k] * at(a, k, j)
-            out[i * n + j] = total
-        out[i * n + i] += diagonal[i]
-    return result
-
-
-def active_weights(multipliers, lower, upper, double weight):
-    cdef Index n = length(multipliers)
-    cdef const double* y = vector(multipliers, n)
-    cdef const double* low = vector(lower, n)
-    cdef const double* high = vector(upper, n)
-    if not (y and low and high):
-        return twin("active_weights")(multipliers, lower, upper, weight)
-    cdef double* out
-    result = new_vector(n, &out)
-    for i in range(n):
-        out[i] = weight if y[i] != 0 or low[i] == high[i] else 0
     return result
 
 

@@ -17,7 +17,6 @@ def quadratic_form(matrix: Matrix, v: Vector) -> float:
     return float(v.dot(matrix.dot(v)))
 
 
-@kernel
 def symmetric_part(matrix: Matrix, factor: float) -> Matrix:
     """``factor * (matrix + matrix.T) / 2``."""
     return (matrix + matrix.T) * (0.5 * factor)
@@ -31,7 +30,6 @@ def shifted(matrix: Matrix, shift: float) -> Matrix:
     return result
 
 
-@kernel
 def stiffness_matrix(jacobian: Matrix, rows: Vector, bounds: Vector) -> Matrix:
     """``jacobian.T @ diag(rows) @ jacobian + diag(bounds)``, for a dense Jacobian."""
     total = (jacobian.T * rows).dot(jacobian)
@@ -39,7 +37,6 @@ def stiffness_matrix(jacobian: Matrix, rows: Vector, bounds: Vector) -> Matrix:
     return total
 
 
-@kernel
 def active_weights(multipliers: Vector, lower: Vector, upper: Vector, weight: float) -> Vector:
     """``weight`` for each limit that has a multiplier or is an equality, and 0 for the others."""
     return np.where((multipliers != 0) | (lower == upper), weight, 0.0)

@@ -1,11 +1,10 @@
 from libc.math cimport NAN, exp, expm1, fmax, fmin, log, log1p
 
-# laws.py explains these.
-cdef double NEAR_ZERO = 0.5, MARGIN = 1e-10, INERTIA = 0.01, LEAST_POWER = -8, MOST_POWER = 4
-cdef double GOOD = 0.03, MATRIX_LOST = 1, LAW_LOST = 2, FADING = 0.7, CONVINCING = 2.0
-cdef double FARTHEST = 50, BLIND = 2, TINY = 1e-8, SMALL = 0.1
-cdef double SETTLED = 0.3
-cdef int FITS = 3
+cdef double TINY = 1e-8, SMALL = 0.1  # as in laws.py
+
+cdef struct Rules:
+    double near_zero, margin, fits, settled, inertia, least_power, most_power
+    double good, matrix_lost, law_lost, fading, farthest, blind
 
 
 cdef inline double quiet_log(double t) noexcept:
@@ -27,36 +26,38 @@ cdef inline double misfit(double seen, double power, double back, double on) noe
     return seen - log_mean(power * on) + log_mean(power * back)
 
 
-cdef double pole_of(double size, double position, double lower, double upper) noexcept:
+cdef double pole_of(Rules* r, double size, double position, double lower, double upper) noexcept:
     cdef bint below = -lower <= upper
     cdef double bound = position + (lower if below else upper)
-    if isfinite(bound) and fabs(bound) > NEAR_ZERO * size:
-        return bound + (-MARGIN if below else MARGIN) * fabs(bound)
+    if isfinite(bound) and fabs(bound) > r.near_zero * size:
+        return bound + (-r.margin if below else r.margin) * fabs(bound)
     return 0
 
 
-cdef double fitted_power(double seen, double old, double back, double on, double missed) noexcept:
+cdef double fitted_power(
+    Rules* r, double seen, double old, double back, double on, double missed
+) noexcept:
     """``missed`` is the old power's misfit."""
     cdef double effect, before, power = old
-    for k in range(FITS):
+    for k in range(<int>r.fits):
         effect, before = on * log_mean_slope(power * on) - back * log_mean_slope(power * back), power
         if k:
             missed = misfit(seen, power, back, on)
-        power += (effect * missed - INERTIA * (power - old)) / (effect * effect + INERTIA)
-        power = LEAST_POWER if power < LEAST_POWER else MOST_POWER if power > MOST_POWER else power
-        if not fabs((power - before) * effect) > SETTLED:
+        power += (effect * missed - r.inertia * (power - old)) / (effect * effect + r.inertia)
+        power = r.least_power if power < r.least_power else r.most_power if power > r.most_power else power
+        if not fabs((power - before) * effect) > r.settled:
             break
     return power
 
 
-cdef double aim_of(double linear, double power, double on) noexcept:
-    cdef double bent = power * linear, root = fmax(BLIND, -on) if linear > 0 else -INFINITY
+cdef double aim_of(Rules* r, double linear, double power, double on) noexcept:
+    cdef double bent = power * linear, root = fmax(r.blind, -on) if linear > 0 else -INFINITY
     if bent > -1:
         root = linear if fabs(bent) < TINY else log1p(bent) / power
-    return fmin(fmax(root, -FARTHEST), FARTHEST)
+    return fmin(fmax(root, -r.farthest), r.farthest)
 
 
-def followed_laws(history, position, change, predicted, slopes, step_lower, step_upper):
+def followed_laws(history, position, change, predicted, slopes, step_lower, step_upper, rules):
     cdef Index n = length(position), moves = 0
     cdef Dense old = dense(history, 5, n)
     cdef const double* x = vector(position, n)
@@ -67,10 +68,13 @@ def followed_laws(history, position, change, predicted, slopes, step_lower, step
     cdef const double* upper = vector(step_upper, n)
     if not (old.data and x and y and push and g and lower and upper):
         return twin("followed_laws")(
-            history, position, change, predicted, slopes, step_lower, step_upper
+            history, position, change, predicted, slopes, step_lower, step_upper, rules
         )
     cdef double first, last, power, evidence, size, pole, back, seen, missed, rate, aim, mean
-    cdef double rival, shared = 0
+    cdef double rival, shared = 0, best = -INFINITY
+    cdef Rules r
+    (r.near_zero, r.margin, r.fits, r.settled, r.inertia, r.least_power, r.most_power,
+     r.good, r.matrix_lost, r.law_lost, r.fading, r.farthest, r.blind) = rules
     cdef double[LONGEST] on, distance
     cdef double* new
     cdef double* out
@@ -79,30 +83,32 @@ def followed_laws(history, position, change, predicted, slopes, step_lower, step
         first, last, power, evidence = at(old, 0, j), at(old, 1, j), at(old, 3, j), at(old, 4, j)
         if x[j] != last:
             size = fmax(fmax(fabs(first), fabs(last)), fabs(x[j]))
-            pole = pole_of(size, x[j], lower[j], upper[j])
-            distance[j], missed = x[j] - pole, LAW_LOST
+            pole = pole_of(&r, size, x[j], lower[j], upper[j])
+            distance[j], missed = x[j] - pole, r.law_lost
             if y[j] * (x[j] - last) > 0:
                 back = quiet_log((first - pole) / (last - pole))
                 on[j] = quiet_log(distance[j] / (last - pole))
                 seen = quiet_log(-(y[j] * back) / (at(old, 2, j) * on[j]))
                 if isfinite(seen):
                     missed = misfit(seen, power, back, on[j])
-                    power = fitted_power(seen, power, back, on[j], missed)
-                    missed = fmin(fabs(missed), LAW_LOST)
-            evidence *= FADING
+                    power = fitted_power(&r, seen, power, back, on[j], missed)
+                    missed = fmin(fabs(missed), r.law_lost)
+            evidence *= r.fading
             rival = fabs(quiet_log(push[j] / y[j]))
-            evidence += log((fmin(rival, MATRIX_LOST) + GOOD) / (missed + GOOD))
+            evidence += log((fmin(rival, r.matrix_lost) + r.good) / (missed + r.good))
             shared, moves = shared + evidence, moves + 1
         new[j], new[n + j], new[2 * n + j] = last, x[j], y[j]
         new[3 * n + j], new[4 * n + j] = power, evidence
     for j in range(n):
         out[j], power = 0, new[3 * n + j]
-        if y[j] * (x[j] - new[j]) > 0 and new[4 * n + j] + shared / moves > CONVINCING:
+        if y[j] * (x[j] - new[j]) > 0:
             rate = y[j] / (on[j] * exp(log_mean(-power * on[j])))
-            aim = aim_of(-g[j] / rate, power, on[j])
+            aim = aim_of(&r, -g[j] / rate, power, on[j])
             mean = rate / distance[j] * exp(log_mean(power * aim) - log_mean(aim))
             out[j] = mean if 0 < mean < INFINITY else 0
-    return locked(result), curvature
+            if out[j] > 0 and not new[4 * n + j] <= best and best == best:
+                best = new[4 * n + j]
+    return locked(result), curvature, shared / moves if moves else 0.0, best
 
 
 def uncoupled(matrix, curvature):

@@ -6,31 +6,33 @@ The curvature then changes by decades within one step, which no quasi-Newton upd
 Two steps determine such a law, and each later step tests it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Matrix, Vector, read_only
 
-_NEAR_ZERO = 0.5  # of a variable's recent values; a bound this close to zero guards a pole at zero
-_MARGIN = 1e-10  # of any other bound; users keep about this far from a pole
-_FITS = 3  # Gauss-Newton steps for the power, whose equation is nearly linear
-_SETTLED = 0.3  # a step that changes the misfit by less leaves next to nothing for another
-_INERTIA = 0.01  # of the power, so that moves below a tenth of the distance hardly change it
-_LEAST_POWER, _MOST_POWER = -8.0, 4.0  # steeper laws are rare, and extrapolate wildly
-_GOOD = 0.03  # an error in a prediction's logarithm that costs no iterations
-_MATRIX_LOST, _LAW_LOST = 1.0, 2.0  # larger errors are no worse; if both are lost, the matrix wins
-_FADING = 0.7  # what a step leaves of the earlier evidence
-_CONVINCING = 2.0  # of a law's evidence plus the mean of all; an exact prediction adds up to 3.5
-_FARTHEST = 50.0  # the largest change of log d that is aimed at; it spans all of a double's digits
-_BLIND = 2.0  # the growth of log d, if a law's slope never vanishes and no earlier d was larger
 _TINY = 1e-8  # below this, log1p(t) is t
 _SMALL = 0.1  # below this, two terms of a series give a mean to seven digits, and nothing cancels
 
 
-def first_history(position: Vector, step: Vector, change: Vector) -> Matrix:
-    """The history after one step. Each law starts as a logarithm, with no evidence for it."""
-    none = np.zeros(len(step))
-    return read_only(np.array([position - step, position, change, none, none]))
+class Rules(NamedTuple):
+    """The constants of the laws, which `rsqp.hessians.laws` chooses and explains."""
+
+    near_zero: float
+    margin: float
+    fits: int
+    settled: float
+    inertia: float
+    least_power: float
+    most_power: float
+    good: float
+    matrix_lost: float
+    law_lost: float
+    fading: float
+    farthest: float
+    blind: float
 
 
 @kernel
@@ -42,7 +44,8 @@ def followed_laws(
     slopes: Vector,
     step_lower: Vector,
     step_upper: Vector,
-) -> tuple[Matrix, Vector]:
+    rules: Rules,
+) -> tuple[Matrix, Vector, float, float]:
     """Test each variable's law on a new step, fit it again, and say what it implies.
 
     Args:
@@ -53,15 +56,18 @@ def followed_laws(
         predicted: The change that the matrix predicted.
         slopes: The slopes where the step ended.
         step_lower, step_upper: The moves from there to the bounds.
+        rules: The constants.
 
     Returns:
-        The new history, and a curvature for each variable, which is 0 unless its law is
-        convincing. It is the law's mean curvature from here to where its slope vanishes, so that
-        a Newton step lands on that point.
+        The new history; each law's mean curvature from here to where its slope vanishes, or 0 if
+        it has none; the mean evidence of the variables that moved; and the most evidence for a law
+        that has a curvature. A Newton step with that curvature lands where the slope vanishes.
     """
     first, last, earlier, power, evidence = history
     with np.errstate(all="ignore"):
-        pole = _poles(np.abs([first, last, position]).max(axis=0), position, step_lower, step_upper)
+        pole = _poles(
+            np.abs([first, last, position]).max(axis=0), position, step_lower, step_upper, rules
+        )
         back, on = np.log((first - pole) / (last - pole)), np.log((position - pole) / (last - pole))
         seen = np.log(-(change * back) / (earlier * on))
         convex = change * (position - last) > 0
@@ -69,19 +75,26 @@ def followed_laws(
 
         missed = np.where(known, np.abs(_misfit(seen, power, back, on)), np.inf)
         rival = np.abs(np.log(predicted / change))
-        gain = np.log((np.fmin(rival, _MATRIX_LOST) + _GOOD) / (np.fmin(missed, _LAW_LOST) + _GOOD))
+        gain = np.log(
+            (np.fmin(rival, rules.matrix_lost) + rules.good)
+            / (np.fmin(missed, rules.law_lost) + rules.good)
+        )
         moved = position != last
-        evidence = np.where(moved, _FADING * evidence + gain, evidence)
+        evidence = np.where(moved, rules.fading * evidence + gain, evidence)
         shared = evidence[moved].sum() / max(np.count_nonzero(moved), 1)
 
-        power = np.where(known, _fitted(seen, power, back, on), power)
+        power = np.where(known, _fitted(seen, power, back, on, rules), power)
         rate = change / (on * np.exp(_log_mean(-power * on)))
-        aim = _aim(-slopes / rate, power, on)
+        aim = _aim(-slopes / rate, power, on, rules)
         curvature = rate / (position - pole) * np.exp(_log_mean(power * aim) - _log_mean(aim))
-        trusted = convex & (evidence + shared > _CONVINCING) & (curvature > 0)
-        trusted &= curvature < np.inf
+        valid = convex & (curvature > 0) & (curvature < np.inf)
     history = np.array([last, position, change, power, evidence])
-    return read_only(history), np.where(trusted, curvature, 0.0)
+    return (
+        read_only(history),
+        np.where(valid, curvature, 0.0),
+        float(shared),
+        float(evidence[valid].max(initial=-np.inf)),
+    )
 
 
 @kernel
@@ -91,12 +104,14 @@ def uncoupled(matrix: Matrix, curvature: Vector) -> Matrix:
     return np.where(own[:, None] | own, np.diag(curvature), matrix)
 
 
-def _poles(size: Vector, position: Vector, step_lower: Vector, step_upper: Vector) -> Vector:
+def _poles(
+    size: Vector, position: Vector, step_lower: Vector, step_upper: Vector, rules: Rules
+) -> Vector:
     """Just beyond each variable's nearest bound, or at zero if that is close or there is none."""
     below = -step_lower <= step_upper
     bound = position + np.where(below, step_lower, step_upper)
-    beyond = bound + np.where(below, -_MARGIN, _MARGIN) * np.abs(bound)
-    return np.where(np.isfinite(bound) & (np.abs(bound) > _NEAR_ZERO * size), beyond, 0.0)
+    beyond = bound + np.where(below, -rules.margin, rules.margin) * np.abs(bound)
+    return np.where(np.isfinite(bound) & (np.abs(bound) > rules.near_zero * size), beyond, 0.0)
 
 
 def _misfit(seen: Vector, power: Vector, back: Vector, on: Vector) -> Vector:
@@ -104,26 +119,28 @@ def _misfit(seen: Vector, power: Vector, back: Vector, on: Vector) -> Vector:
     return seen - _log_mean(power * on) + _log_mean(power * back)
 
 
-def _fitted(seen: Vector, old: Vector, back: Vector, on: Vector) -> Vector:
+def _fitted(seen: Vector, old: Vector, back: Vector, on: Vector, rules: Rules) -> Vector:
     """The power that explains both steps, drawn a little towards the old one."""
     power, going = old, np.ones(len(old), dtype=bool)
-    for _ in range(_FITS):
+    for _ in range(rules.fits):
         effect = on * _log_mean_slope(power * on) - back * _log_mean_slope(power * back)
-        pull = effect * _misfit(seen, power, back, on) - _INERTIA * (power - old)
-        new = np.clip(power + pull / (effect * effect + _INERTIA), _LEAST_POWER, _MOST_POWER)
+        pull = effect * _misfit(seen, power, back, on) - rules.inertia * (power - old)
+        new = np.clip(
+            power + pull / (effect * effect + rules.inertia), rules.least_power, rules.most_power
+        )
         going, power = (
-            going & (np.abs((new - power) * effect) > _SETTLED),
+            going & (np.abs((new - power) * effect) > rules.settled),
             np.where(going, new, power),
         )
     return power
 
 
-def _aim(linear: Vector, power: Vector, on: Vector) -> Vector:
+def _aim(linear: Vector, power: Vector, on: Vector, rules: Rules) -> Vector:
     """The change of log d that cancels the slope, from the one that would under a power of 0."""
     bent = power * linear
     root = np.where(np.abs(bent) < _TINY, linear, np.log1p(bent) / power)
-    root = np.where(bent > -1, root, np.where(linear > 0, np.maximum(_BLIND, -on), -np.inf))
-    return np.asarray(np.clip(root, -_FARTHEST, _FARTHEST))
+    root = np.where(bent > -1, root, np.where(linear > 0, np.maximum(rules.blind, -on), -np.inf))
+    return np.asarray(np.clip(root, -rules.farthest, rules.farthest))
 
 
 def _log_mean(t: Vector) -> Vector:

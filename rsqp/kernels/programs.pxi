@@ -121,20 +121,3 @@ def on_bounds(multipliers, step, lower, upper, double tolerance):
     for j in range(n):
         out[j] = z[j] * (d[j] >= high[j] - tolerance or d[j] <= low[j] + tolerance)
     return locked(result)
-
-
-def with_forces(multipliers, forces, lower, upper, double trace):
-    cdef Index m = length(multipliers)
-    cdef const double* y = vector(multipliers, m)
-    cdef const double* extra = vector(forces, m)
-    cdef const double* low = vector(lower, m)
-    cdef const double* high = vector(upper, m)
-    if not (y and extra and low and high):
-        return twin("with_forces")(multipliers, forces, lower, upper, trace)
-    cdef double* out
-    result = new_vector(m, &out)
-    for i in range(m):
-        out[i] = y[i] + extra[i]
-        if not (out[i] * y[i] > 0 or low[i] == high[i]):
-            out[i] = trace * y[i]
-    return result

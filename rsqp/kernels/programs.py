@@ -91,7 +91,6 @@ def on_bounds(
     return read_only(multipliers * ((step >= upper - tolerance) | (step <= lower + tolerance)))
 
 
-@kernel
 def with_forces(
     multipliers: Vector, forces: Vector, lower: Vector, upper: Vector, trace: float
 ) -> Vector:

@@ -56,42 +56,6 @@ def slope_terms(gradient, jacobian, multipliers, lengths, double most):
     return result
 
 
-def assumed_curvature(seen, lengths, double unit, double flattest):
-    n = length(seen)
-    shown, sizes = vector(seen, n), vector(lengths, n)
-    if not (shown and sizes):
-        return twin("assumed_curvature")(seen, lengths, unit, flattest)
-    cdef double* assumed
-    cdef double* least
-    result = new_vector(n, &assumed), new_vector(n, &least)
-    for j in range(n):
-        implied = unit / square(sizes[j])
-        least[j] = flattest * implied
-        assumed[j] = larger(shown[j], least[j]) if shown[j] > 0 else implied
-    return result
-
-
-def stationarity(
-    slopes, curvature, terms, room, reach,
-    double promise, double unit, double valley, double hidden, double blurred,
-):
-    n = length(slopes)
-    g, bends, sums = vector(slopes, n), vector(curvature, n), vector(terms, n)
-    free, way = vector(room, n), vector(reach, n)
-    if not (g and bends and sums and free and way):
-        return twin("stationarity")(
-            slopes, curvature, terms, room, reach, promise, unit, valley, hidden, blurred
-        )
-    cdef double* out
-    result = new_vector(n, &out)
-    for j in range(n):
-        fall = larger(g[j] * smaller(g[j] / bends[j], free[j]), promise)
-        by_fall = sqrt(larger(fall - hidden, 0) / unit)
-        by_reach = larger(g[j] * way[j] - blurred, 0) / (valley * unit)
-        out[j] = fmin(g[j] / sums[j], larger(by_fall, by_reach) * (g[j] > 0))
-    return result
-
-
 def slackness(multipliers, values, lower, upper, noise, double times):
     m = length(multipliers)
     y, c, low, high = vector(multipliers, m), vector(values, m), vector(lower, m), vector(upper, m)
@@ -103,58 +67,3 @@ def slackness(multipliers, values, lower, upper, noise, double times):
         gap = fabs((high[i] if y[i] > 0 else low[i]) - c[i]) if y[i] != 0 else 0
         top = larger(top, fabs(y[i] * larger(gap - times * blur[i], 0)))
     return top
-
-
-def shares_of_terms(double share, terms, curvature, moves):
-    n = length(terms)
-    sums, bends, way = vector(terms, n), vector(curvature, n), vector(moves, n)
-    if not (sums and bends and way):
-        return twin("shares_of_terms")(share, terms, curvature, moves)
-    cdef double* out
-    result = new_vector(n, &out)
-    for j in range(n):
-        out[j] = share * (sums[j] + bends[j] * fabs(way[j]))
-    return result
-
-
-def unseen_slopes(slopes, errors, room, seen, least):
-    n = length(slopes)
-    g, off, free = vector(slopes, n), vector(errors, n), vector(room, n)
-    shown, floor = vector(seen, n), vector(least, n)
-    if not (g and off and free and shown and floor):
-        return twin("unseen_slopes")(slopes, errors, room, seen, least)
-    cdef double* out
-    result = new_vector(n, &out)
-    for j in range(n):
-        out[j] = g[j] + off[j] if shown[j] <= floor[j] and free[j] > 0 else 0
-    return result
-
-
-def one_sided(multipliers, lower, upper):
-    m = length(multipliers)
-    y, low, high = vector(multipliers, m), vector(lower, m), vector(upper, m)
-    if not (y and low and high):
-        return twin("one_sided")(multipliers, lower, upper)
-    cdef Index equalities = 0, lowers = 0, uppers = 0
-    for i in range(m):
-        if low[i] == high[i]:
-            equalities += 1
-        else:
-            lowers += low[i] > -INFINITY
-            uppers += high[i] < INFINITY
-    cdef double* equal
-    cdef double* at_lower
-    result = new_vector(equalities, &equal), new_vector(lowers + uppers, &at_lower)
-    cdef double* at_upper = at_lower + lowers
-    for i in range(m):
-        if low[i] == high[i]:
-            equal[0] = 0 - y[i]
-            equal += 1
-            continue
-        if low[i] > -INFINITY:
-            at_lower[0] = larger(0, -y[i])
-            at_lower += 1
-        if high[i] < INFINITY:
-            at_upper[0] = larger(0, y[i])
-            at_upper += 1
-    return result

@@ -58,49 +58,6 @@ def slope_terms(
 
 
 @kernel
-def assumed_curvature(
-    seen: Vector, lengths: Vector, unit: float, flattest: float
-) -> tuple[Vector, Vector]:
-    """The curvature to assume along each variable, and the least that is believed.
-
-    A length implies the curvature that changes the objective by its ``unit``. That serves where
-    none was ``seen``, and the least is the share ``flattest`` of it.
-    """
-    implied = unit / lengths**2
-    least = flattest * implied
-    return np.where(seen > 0, np.maximum(seen, least), implied), least
-
-
-@kernel
-def stationarity(
-    slopes: Vector,
-    curvature: Vector,
-    terms: Vector,
-    room: Vector,
-    reach: Vector,
-    promise: float,
-    unit: float,
-    valley: float,
-    hidden: float,
-    blurred: float,
-) -> Vector:
-    """Each slope's residual: it is small beside its own terms, or else promises too small a fall.
-
-    Args:
-        slopes, curvature, terms: The size of each slope, its rate of change, and its terms.
-        room, reach: How far each variable can go downhill, and how far it is likely to.
-        promise: A fall that is promised in any case.
-        unit: What a fall is relative to.
-        valley: The factor by which the change over the reach may be larger than a fall.
-        hidden, blurred: The fall, and the change over the reach, that noise explains.
-    """
-    falls = np.maximum(slopes * np.minimum(slopes / curvature, room), promise)
-    by_fall = np.sqrt(np.maximum(falls - hidden, 0.0) / unit)
-    by_reach = np.maximum(slopes * reach - blurred, 0.0) / (valley * unit)
-    return np.asarray(np.fmin(slopes / terms, np.maximum(by_fall, by_reach) * (slopes > 0)))
-
-
-@kernel
 def slackness(
     multipliers: Vector, values: Vector, lower: Vector, upper: Vector, noise: Vector, times: float
 ) -> float:
@@ -110,22 +67,6 @@ def slackness(
     return largest(multipliers * np.maximum(gaps - times * noise, 0.0))
 
 
-@kernel
-def shares_of_terms(share: float, terms: Vector, curvature: Vector, moves: Vector) -> Vector:
-    """A share of each slope's terms, and of what the curvature adds to it over these moves."""
-    shares: Vector = share * (terms + curvature * np.abs(moves))
-    return shares
-
-
-@kernel
-def unseen_slopes(
-    slopes: Vector, errors: Vector, room: Vector, seen: Vector, least: Vector
-) -> Vector:
-    """``slopes + errors`` where there is room and no more than the ``least`` curvature, else 0."""
-    return np.where((seen <= least) & (room > 0), slopes + errors, 0.0)
-
-
-@kernel
 def one_sided(multipliers: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     """The multipliers m of ``f - m @ c``, if each finite limit is a constraint of its own.
 

@@ -81,44 +81,6 @@ def sizes_of_rows(slopes, gaps, excess, double least_gap, double of_gap, double 
     return result
 
 
-def effects_of(gradient, jacobian, double objective, rows, lengths):
-    m, n = length(rows), length(lengths)
-    g, sizes, ways = vector(gradient, n), vector(rows, m), vector(lengths, n)
-    a = dense(jacobian, m, n)
-    if not (g and sizes and ways and a.data):
-        return twin("effects_of")(gradient, jacobian, objective, rows, lengths)
-    cdef double* out
-    result = new_vector(n, &out)
-    for j in range(n):
-        out[j] = fabs(g[j] * (1 / objective) * ways[j])
-        for i in range(m):
-            out[j] = larger(out[j], fabs(at(a, i, j) * (1 / sizes[i]) * ways[j]))
-    return result
-
-
-def is_dwarfed(small, large, double factor):
-    n = length(small)
-    a, b = vector(small, n), vector(large, n)
-    if not (a and b):
-        return twin("is_dwarfed")(small, large, factor)
-    for i in range(n):
-        if fabs(b[i]) > factor * a[i] and a[i] > 0:
-            return True
-    return False
-
-
-def least_positive(v):
-    n = length(v)
-    entries = vector(v, n)
-    if not entries:
-        return twin("least_positive")(v)
-    cdef double least = INFINITY
-    for i in range(n):
-        if 0 < entries[i] < least:
-            least = entries[i]
-    return least
-
-
 def unless_fixed(lengths, lower, upper):
     n = length(lengths)
     sizes, low, high = vector(lengths, n), vector(lower, n), vector(upper, n)
@@ -140,34 +102,6 @@ def off_bounds(lengths, x, lower, upper):
     result = new_vector(n, &out)
     for j in range(n):
         out[j] = sizes[j] * (low[j] < here[j] < high[j])
-    return result
-
-
-def own_sizes(x, lower, upper, double least, double zero, double zero_within):
-    n = length(x)
-    here, low, high = vector(x, n), vector(lower, n), vector(upper, n)
-    if not (here and low and high):
-        return twin("own_sizes")(x, lower, upper, least, zero, zero_within)
-    cdef double size, width
-    cdef double* out
-    result = new_vector(n, &out)
-    for j in range(n):
-        size, width = fabs(here[j]), high[j] - low[j]
-        if (size <= (zero_within * width if width < INFINITY else zero) or size >= least) and size < 1:
-            size = 1
-        out[j] = width if 0 < width < size else size
-    return locked(result)
-
-
-def powers_of_two(sizes):
-    n = length(sizes)
-    entries = vector(sizes, n)
-    if not entries:
-        return twin("powers_of_two")(sizes)
-    cdef double* out
-    result = new_vector(n, &out)
-    for j in range(n):
-        out[j] = exp2(rint(log2(entries[j])))
     return result
 
 

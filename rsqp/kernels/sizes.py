@@ -66,7 +66,6 @@ def sizes_of_rows(
     return np.where(far, slopes / flattest, sizes)
 
 
-@kernel
 def effects_of(
     gradient: Vector, jacobian: Matrix, objective: float, rows: Vector, lengths: Vector
 ) -> Vector:
@@ -79,13 +78,11 @@ def effects_of(
     return np.maximum(np.abs(gradient * (1 / objective) * lengths), on_rows)
 
 
-@kernel
 def is_dwarfed(small: Vector, large: Vector, factor: float) -> bool:
     """Whether a positive entry of ``small`` is over this factor below the size of its ``large``."""
     return bool(np.count_nonzero((np.abs(large) > factor * small) & (small > 0)))
 
 
-@kernel
 def least_positive(v: Vector) -> float:
     """The least entry above zero, or infinity if there is none."""
     return float(v[v > 0].min(initial=np.inf))
@@ -103,7 +100,6 @@ def off_bounds(lengths: Vector, x: Vector, lower: Vector, upper: Vector) -> Vect
     return lengths * ((lower < x) & (x < upper))
 
 
-@kernel
 def own_sizes(
     x: Vector, lower: Vector, upper: Vector, least: float, zero: float, zero_within: float
 ) -> Vector:
@@ -118,7 +114,6 @@ def own_sizes(
     return read_only(np.where((widths > 0) & (widths < sizes), widths, sizes))
 
 
-@kernel
 def powers_of_two(sizes: Vector) -> Vector:
     """The power of two that is nearest to each size, in the logarithm."""
     return np.asarray(np.exp2(np.rint(np.log2(sizes))))

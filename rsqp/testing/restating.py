@@ -6,16 +6,17 @@ from typing import Any
 import attrs
 import numpy as np
 import scipy.sparse
-from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
 
 from rsqp._validation import check_count, check_number
 from rsqp.core.init import init
 from rsqp.evaluation.layout import Layout
-from rsqp.kernels.arrays import Vector, read_only
+from rsqp.kernels.arrays import Indices, Vector, read_only
 from rsqp.problem import Constraint, Problem, blocks_of
 from rsqp.solver import Solver
 
 _MOST_DECADES = 15  # a larger offset leaves no digit of what it is added to
+_GROUP = 8  # variables that are mixed, so that sparse derivatives stay sparse
 
 
 @attrs.frozen(eq=False)
@@ -43,16 +44,19 @@ def restatements(
     The variables get other units, or other origins. The objective is multiplied by a factor, or
     gets a constant added. The same is done to the rows. The problem also gets one more variable,
     which a steep price holds at its bound. Each unit and factor is tried with its inverse too.
+    If two or more variables have no bounds, they are put in oblique axes, as correlated
+    parameters are.
 
     Args:
         problem: The problem to restate.
         start: Its starting point.
         decades: How drastic the changes are. Each unit and factor is 10 to a power of at most this
             size. Each origin, constant and price is that many times the size of what it changes.
+            The condition of the oblique axes is 10 to a third of this power.
         seed: Chooses the signs, and the powers between half of ``decades`` and all of it.
 
     Returns:
-        Ten restatements, or seven for a problem without rows.
+        Seven restatements, three more for a problem with rows, and one more if axes can be turned.
     """
     check_number(decades, "decades", 0, _MOST_DECADES, closed=True)
     check_count(seed, "seed")
@@ -83,6 +87,9 @@ def restatements(
             ("rows times the inverse factors", {"factors": 1 / factors}),
             ("rows plus constants", {"constants": offsets(sizes.rows)}),
         ]
+    if len(free := np.flatnonzero(np.isinf(layout.lower) & np.isinf(layout.upper))) > 1:
+        turn = _oblique(free, sizes.variables, 10 ** (decades / 3), random)
+        changes.append(("variables in turned axes", {"turn": turn}))
     made = ((name, _Change(problem, layout, **change)) for name, change in changes)
     return tuple(
         Restatement(name, change.problem(), read_only(change.moved(state.x, 0.0)), change.restore)
@@ -90,11 +97,23 @@ def restatements(
     )
 
 
+def _oblique(free: Indices, lengths: Vector, condition: float, random: np.random.Generator) -> Any:
+    """A sparse matrix that mixes these variables in small groups, and leaves the others alone."""
+    matrix = scipy.sparse.eye_array(len(lengths), format="lil")
+    for group in np.array_split(free, -(-len(free) // _GROUP)):
+        size = len(group)
+        left, right = (np.linalg.qr(random.normal(size=(size, size)))[0] for _ in range(2))
+        block = left * np.geomspace(1, 1 / condition, size) @ right
+        matrix[np.ix_(group, group)] = lengths[group, None] * block / lengths[group]
+    return matrix.tocsc()
+
+
 @attrs.frozen(eq=False)
 class _Change:
     """``z = units * x + origins``, ``factor * f + constant`` and ``factors * rows + constants``.
 
-    With a ``price``, z has one more entry, which is at least 0 and costs that much.
+    With a ``price``, z has one more entry, which is at least 0 and costs that much. With a
+    ``turn``, which comes alone, x is ``turn @ z``.
     """
 
     original: Problem
@@ -106,8 +125,11 @@ class _Change:
     factors: Any = 1.0
     constants: Any = 0.0
     price: float | None = None
+    turn: Any = None
 
     def moved(self, x: Vector, held: float) -> Vector:
+        if self.turn is not None and np.isfinite(x).all():  # bounds stay: none is turned
+            return np.asarray(spsolve(self.turn, x))
         z = self.units * x + self.origins
         return np.asarray(z if self.price is None else np.append(z, held))
 
@@ -115,6 +137,7 @@ class _Change:
         """x, within its bounds in spite of rounding. It may be complex, for the complex step."""
         lower, upper = self.layout.lower, self.layout.upper
         x = (np.asarray(z)[: len(lower)] - self.origins) / self.units
+        x = x if self.turn is None else self.turn @ x
         return np.where(x.real < lower, lower, np.where(x.real > upper, upper, x))
 
     def problem(self) -> Problem:
@@ -123,6 +146,7 @@ class _Change:
         slopes = scipy.sparse.csr_array(  # of x with respect to z
             (np.ones(size) / self.units, (range(size), range(size))), (size, size + len(prices))
         )
+        slopes = slopes if self.turn is None else self.turn.tocsr()
         factors = np.ones(len(self.layout.linear)) * self.factors
 
         def objective(z: Vector) -> Any:
@@ -131,8 +155,8 @@ class _Change:
 
         def gradient(z: Vector) -> Any:
             assert old.gradient is not None
-            given = self.factor * np.ravel(old.gradient(self.restore(z))) / self.units
-            return np.append(given, prices)
+            given = self.factor * np.ravel(old.gradient(self.restore(z))) @ slopes
+            return given + np.append(np.zeros(size), prices)
 
         def hessian(z: Vector) -> Any:
             assert old.hessian is not None

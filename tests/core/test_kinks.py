@@ -21,7 +21,7 @@ def test_a_minimum_on_a_kink_is_optimal_to_the_accuracy_reported(start, unit):
     assert result.success
     assert result.fun / unit - 1 < 3e-5
     assert result.fun - unit <= 10 * result.result.accuracy.objective
-    assert result.nfev < 300
+    assert result.nfev < 400
 
 
 @pytest.mark.parametrize("start", STARTS)

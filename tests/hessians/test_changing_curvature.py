@@ -1,6 +1,7 @@
 """The default dense policy on problems whose Hessian changes as the run goes."""
 
 from itertools import pairwise
+from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -10,10 +11,11 @@ from scipy.optimize import LinearConstraint, rosen, rosen_der
 from scipy.special import logsumexp
 
 import rsqp
-from rsqp.hessians import BFGS
+from rsqp.hessians import BFGS, Site
+from rsqp.hessians.laws import laws_after
 from rsqp.hessians.measuring import measured
 from rsqp.hessians.secants import at_its_end, fit_one_matrix, secant, share_elsewhere
-from rsqp.kernels.laws import first_history, followed_laws, uncoupled
+from rsqp.kernels.laws import uncoupled
 from tests.theory.sites import site
 
 FIXED = rsqp.Solver(hessian=BFGS(adaptive=False))
@@ -94,12 +96,13 @@ def test_an_entropy_may_have_its_pole_at_either_bound(pole, side):
 def law_after(slope, places, predicted):
     """The history and the curvature of one variable with no bounds, after visiting these places."""
     x, far = np.array(places)[:, None], np.full(1, np.inf)
-    history = first_history(x[1], x[1] - x[0], slope(x[1]) - slope(x[0]))
-    for old, new in pairwise(x[1:]):
+    model = SimpleNamespace(step_lower=-far, step_upper=far)
+    history = own = None
+    for old, new in pairwise(x):
         change = slope(new) - slope(old)
-        push = predicted * change
-        history, own = followed_laws(history, new, change, push, slope(new), -far, far)
-    return history, own.item()
+        site = Site(model, None, new - old, change, position=new)
+        history, own = laws_after(history, site, predicted * change, slope(new))
+    return history, 0.0 if own is None else own.item()
 
 
 @pytest.mark.parametrize("power", [-4.0, -1.0, 0.5, 3.0])

@@ -79,7 +79,7 @@ def test_a_long_run_is_accepted_within_the_shortfall_and_says_so():
 
 
 def test_the_objective_tolerance_spares_only_the_last_digits():
-    def run(objective):
+    def run(objective, start):
         data = np.random.default_rng(0).normal(1, 2, 2000)
         unit = 1e-3  # slopes that are large in the user's units would be polished anyway
 
@@ -91,13 +91,17 @@ def test_the_objective_tolerance_spares_only_the_last_digits():
             misses, weight = unit * x[0] - data, np.exp(-unit * x[1])
             return unit * np.array([np.sum(misses) * weight, np.sum(1 - misses**2 * weight) / 2])
 
-        return solved(rsqp.Problem(value, gradient), [0.0, 0.0], objective=objective)
+        return solved(rsqp.Problem(value, gradient), [start, 0.0], objective=objective)
 
-    full, usual, huge = run(0), run(5e-7), run(1e3)
-    assert full.accuracy.optimality <= 1e-6
-    assert huge.iterations <= usual.iterations < full.iterations
-    assert usual.objective == approx(full.objective, rel=0, abs=5e-7)
-    assert huge.objective == approx(full.objective, rel=1e-8)
+    spared = 0
+    for start in np.arange(0.0, 800.0, 100.0):
+        full, usual, huge = (run(objective, start) for objective in (0, 5e-7, 1e3))
+        assert full.accuracy.optimality <= 1e-6
+        assert huge.iterations <= usual.iterations <= full.iterations
+        assert usual.objective == approx(full.objective, rel=0, abs=5e-7)
+        assert huge.objective == approx(full.objective, rel=1e-8)
+        spared += full.iterations - usual.iterations
+    assert spared > 0
 
 
 @pytest.mark.parametrize(("name", "value"), [("shortfall", 0.5), ("objective", -1.0)])

@@ -62,7 +62,7 @@ def with_second_derivatives(form, whole):
 @pytest.mark.parametrize("whole", [False, True])
 def test_restatements_have_the_right_derivatives_and_the_same_answer(form, whole):
     found = restatements(with_second_derivatives(form, whole), START, decades=2)
-    assert len({other.name for other in found}) == 10
+    assert len({other.name for other in found}) == 11
     for other in found:
         assert other.restore(other.start) == approx(START)
         assert rsqp.check_derivatives(other.problem, other.start) == (), other.name
@@ -79,6 +79,21 @@ def test_the_original_functions_are_called_only_within_their_bounds():
     problem = rsqp.Problem(objective, lower=0.1)
     assert len(restatements(problem, START)) == 7
     assert check_invariance(problem, rsqp.Solver(), START).x == approx([0.1, 0.1])
+
+
+def test_a_verdict_that_judges_one_variable_at_a_time_is_caught_by_turned_axes():
+    def each_alone(progress):
+        """No variable gains much on its own, by the curvature of the steepest wall."""
+        state = progress.state
+        falls = state.model.gradient**2 / state.hessian.matrix.diagonal()
+        return rsqp.Outcome.optimal if state.iteration > 1 and falls.max() < 1e-7 else None
+
+    bowl = rsqp.Problem(lambda x: (x - TARGET) @ (x - TARGET), lambda x: 2 * (x - TARGET))
+    *_, turned = restatements(bowl, START, decades=12)
+    assert turned.name == "variables in turned axes"
+    for solver, right in ((rsqp.Solver(stopping=each_alone), False), (rsqp.Solver(), True)):
+        found = turned.restore(rsqp.solve(turned.problem, solver, turned.start).x)
+        assert (found == approx(TARGET, abs=1e-3)) == right
 
 
 def test_an_answer_that_is_just_as_good_passes():

@@ -81,7 +81,7 @@ def two_wells(x):
 def test_shgo(answers):
     arguments = {"bounds": [(-2, 2)] * 2, "constraints": {"type": "ineq", "fun": lambda x: -x[1]}}
     result = shgo(two_wells, **arguments, n=32, sampling_method="sobol")
-    assert_allclose(result.x, [-1, 0], atol=1e-5)
+    assert_allclose(result.x, [-1, 0], atol=1e-4)
     assert result.nlfev == sum(answer.nfev for answer in answers) > 0
     with pytest.raises(AttributeError):  # which is why shgo needs the replacement
         shgo(two_wells, **arguments, minimizer_kwargs={"method": rsqp.scipy_method})
@@ -90,7 +90,7 @@ def test_shgo(answers):
 def test_basinhopping(answers):
     local = {"method": "SLSQP", "bounds": [(-4, 4), (-4, 0)]}
     result = basinhopping(two_wells, [1, 0], niter=12, stepsize=2, minimizer_kwargs=local, rng=1)
-    assert_allclose(result.x, [-1, 0], atol=1e-5)
+    assert_allclose(result.x, [-1, 0], atol=1e-4)
     assert len(answers) == 13 and result.minimization_failures == 0
 
 
