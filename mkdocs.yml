@@ -35,6 +35,7 @@ nav:
       - reference/hessians.md
       - reference/radius.md
       - reference/stopping.md
+      - reference/examiners.md
       - reference/scaling.md
       - reference/recoveries.md
       - reference/presets.md

@@ -80,7 +80,7 @@ def factors(p: Problem, rng: np.random.Generator) -> Disguised:
 
 
 def noisy(p: Problem, rng: np.random.Generator) -> Disguised:
-    """A repeatable error of 1e-10 to 1e-7 in every value, as an inner solver leaves. For ``-fd``."""
+    """A repeatable error of 1e-10 to 1e-7 in every value, as from an inner solver. For ``-fd``."""
     q, level = copy.copy(p), 10 ** rng.uniform(-10, -7)
 
     def blurred(values: np.ndarray, x: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from rsqp.presets import default
 Variant = Callable[[int, int], rsqp.Solver]
 """The solver for so many rows and variables."""
 
-PRESETS = ("paper", "wilson_han_powell", "powell", "fletcher")
+PRESETS = ("bare", "paper", "wilson_han_powell", "powell", "fletcher")
 
 
 def _halves(size: int) -> Norm:
@@ -43,10 +43,13 @@ def _unwrapped(search: Any, wrapper: type) -> LineSearch:
     return attrs.evolve(search, search=_unwrapped(search.search, wrapper))
 
 
-def _without(recovery: Any) -> tuple[str, dict[str, Any]]:
-    words = re.findall("[A-Z][a-z]*", type(recovery).__name__)
-    others = [other for other in default.recoveries if other is not recovery]
-    return "-".join(["no", *words]).lower(), {"recoveries": others}
+def _without(field: str) -> dict[str, dict[str, Any]]:
+    """The changes that each take one part out of a sequence of them."""
+    parts, changes = getattr(default, field), {}
+    for part in parts:
+        name = "-".join(["no", *re.findall("[A-Z][a-z]*", type(part).__name__)]).lower()
+        changes[name] = {field: [other for other in parts if other is not part]}
+    return changes
 
 
 # Each entry names the fields of the default solver that change.
@@ -58,7 +61,11 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "no-non-monotone": {"line_search": _unwrapped(default.line_search, NonMonotone)},
     "no-plain-first": {"subproblem": rsqp.presets.paper.subproblem},
     "no-damping": {"subproblem": attrs.evolve(default.subproblem, damped=False)},
-    **dict(map(_without, default.recoveries)),
+    "no-survey": {"survey": False},
+    "no-examiner": {"examiner": None},
+    "no-kinks": {"examiner": rsqp.examiners.Examination()},
+    **_without("repairs"),
+    **_without("recoveries"),
 }
 
 

@@ -92,6 +92,15 @@ def test_new_variables_keep_the_values_at_a_point(hs71, name):
     assert [shown.f(z), *shown.c(z)] == pytest.approx([hs71.f(back(z)), *hs71.c(back(z))])
 
 
+@pytest.mark.parametrize("name", ["mixed", "factors", "noisy", "several"])
+def test_a_disguise_keeps_the_solution(name):
+    problem = cutest.Problem("HS6")
+    shown, back = DISGUISES[name](problem, np.random.default_rng(0))
+    assert back(shown.x0) == pytest.approx(problem.x0)
+    assert not np.array_equal([*shown.x0, shown.f(shown.x0)], [*problem.x0, problem.f(problem.x0)])
+    assert back(SOLVERS["rsqp-fd"](shown)().x) == pytest.approx([1, 1], abs=1e-2)
+
+
 def test_the_disguises_of_the_objective(hs71):
     slack, constant, rounded = (
         DISGUISES[name](hs71, np.random.default_rng(0))[0]

@@ -22,7 +22,7 @@ _NEAR = 10.0  # a bend within this factor of the target will do
 _RUNG, _RUNGS = 1e2, 15  # the largest factor between two steps along an axis, and the most tries
 _DOUBLINGS = 2.0, 4.0, 8.0, 16.0, 32.0
 _AGREES = 2.0  # standard deviations
-_SPANNED = 0.1  # of its curvature; a product that leaves less adds nothing to a Krylov space
+_SPANNED = 0.2  # a direction whose curvature differs by a smaller share is not looked for
 
 
 class Surface(Protocol):
@@ -76,6 +76,7 @@ def krylov(
     The basis finds the extreme curvatures first. The answer is None if a product is.
     """
     basis, images, vector = [], [], start
+    least = _SPANNED / math.sqrt(len(start))  # a generic start has only that much of a direction
     for _ in range(most):
         basis.append(vector / np.linalg.norm(vector))
         if (image := product(basis[-1])) is None:
@@ -83,7 +84,7 @@ def krylov(
         images.append(image)
         known = np.array(basis)
         vector = image - (known @ image) @ known
-        if not np.linalg.norm(vector) > _SPANNED * abs(image @ basis[-1]):
+        if not np.linalg.norm(vector) > least * abs(image @ basis[-1]):
             break
     small = known @ np.array(images).T
     return known, (small + small.T) / 2

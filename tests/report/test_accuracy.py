@@ -91,7 +91,7 @@ def test_the_objective_tolerance_spares_only_the_last_digits():
             misses, weight = unit * x[0] - data, np.exp(-unit * x[1])
             return unit * np.array([np.sum(misses) * weight, np.sum(1 - misses**2 * weight) / 2])
 
-        return solved(rsqp.Problem(value, gradient), [start, 0.0], objective=objective)
+        return solved(rsqp.Problem(value, gradient), [start, 1000.0], objective=objective)
 
     spared = 0
     for start in np.arange(0.0, 800.0, 100.0):

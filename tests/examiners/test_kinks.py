@@ -55,3 +55,15 @@ def test_jumps_limit_the_accuracy_and_end_the_run_soon(start):
     assert result.success
     assert smooth(result.x) < 2e-3
     assert result.nfev < 200
+
+
+@pytest.mark.parametrize("start", STARTS)
+def test_a_given_subgradient_is_not_called_wrong(start):
+    def subgradient(x):
+        side, along = np.sign(x[0] - x[1]) + 0.5, 2 * (x[0] + x[1] - 2)
+        return [along + side, along - side, 2 * (x[2] - 2)]
+
+    result = rsqp.minimize(creased, start, jac=subgradient).result
+    assert result.success and result.accuracy.limited_by == "kinks" and "kink" in result.message
+    assert result.objective - 1 <= 10 * result.accuracy.objective < 3e-4
+    assert result.gradient == pytest.approx(subgradient(result.x))
