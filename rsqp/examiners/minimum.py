@@ -126,7 +126,11 @@ def _flat(surface: Lagrangian, model: Quadratic, floor: float, negligible: float
     # In noise a faint bend means little, unless its probe was a whole length long.
     far = squares >= (_FINE if floor < negligible else 1.0)
     flat = far & (bends <= np.maximum(_FINE * negligible * squares, floor))
-    return np.linalg.qr(axes[flat].T)[0].T if flat.any() else axes[:0]
+    if not flat.any():
+        return axes[:0]
+    # A short axis that has taken in some of a long, flat one points the same way as that one.
+    _, shares, ways = np.linalg.svd(axes[flat] / np.sqrt(squares[flat, None]), full_matrices=False)
+    return np.asarray(ways[shares > _TANGENT])
 
 
 def _without_a_basis(inquiry: Inquiry, surface: Lagrangian, target: float) -> Evidence:

@@ -7,13 +7,14 @@ from pytest import approx
 import rsqp
 
 
+@pytest.mark.parametrize("least", [0, 1])
 @pytest.mark.parametrize("given", [True, False])
-def test_two_variables_that_stand_in_for_each_other(given):
+def test_two_variables_that_stand_in_for_each_other(given, least):
     def gradient(x):
         return 2 * np.array([x[0] + x[1] - 3, x[0] + x[1] - 3, x[2] - 1])
 
     problem = rsqp.Problem(
-        lambda x: 1 + (x[0] + x[1] - 3) ** 2 + (x[2] - 1) ** 2,
+        lambda x: least + (x[0] + x[1] - 3) ** 2 + (x[2] - 1) ** 2,
         gradient if given else None,
         variable_names=["rent", "rates", "heat"],
     )
