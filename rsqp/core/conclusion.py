@@ -79,6 +79,7 @@ class Conclusion:
                     evidence = old.evidence or evidence
                 elif earlier is Outcome.optimal:
                     proposal = earlier
+                    evidence = (evidence.fall is None and old.evidence) or evidence
 
         decision = decide(proposal, evidence, state, judge.tolerances, tried)
         if decision is None:

@@ -17,6 +17,7 @@ from rsqp.probes.line import Curve, tabulate
 
 _CONJUGATE = 0.1  # the least eigenvalue of the axes' correlations at which they are not turned
 _RESOLVED = 1e-3  # the least eigenvalue that one measurement tells from zero
+_WALL = 1e6  # a larger correlation says only that a pair of steps has met a wall
 _SWEEPS = 6  # which together resolve any condition that doubles can hold
 _NEAR = 10.0  # a bend within this factor of the target will do
 _RUNG, _RUNGS = 1e2, 15  # the largest factor between two steps along an axis, and the most tries
@@ -51,7 +52,7 @@ class Quadratic:
     def diagonal(self, floor: float) -> "Quadratic":
         """The same on conjugate axes that are about as long. Less bend than ``floor`` is none."""
         sizes = np.sqrt(np.maximum(np.abs(self.matrix.diagonal()), floor))
-        matrix = self.matrix / np.outer(sizes, sizes)
+        matrix = np.clip(self.matrix / np.outer(sizes, sizes), -(_WALL**2), _WALL**2)
         # An axis without a bend stays as it is, unless it is coupled as in x * y.
         flat = (np.abs(self.matrix.diagonal()) <= floor) & (np.abs(matrix).max(axis=1) <= 1)
         matrix[flat], matrix[:, flat] = 0.0, 0.0
@@ -104,8 +105,8 @@ def conjugated(
         sizes = np.sqrt(np.maximum(np.abs(found.matrix.diagonal()), target / _NEAR))
         correlations = found.matrix / np.outer(sizes, sizes)
         np.fill_diagonal(correlations, np.where(found.matrix.diagonal() < -target / _NEAR, -1, 1))
-        spread, vectors = np.linalg.eigh(correlations)
-        if np.abs(spread).min() > _CONJUGATE:
+        spread, vectors = np.linalg.eigh(np.clip(correlations, -_WALL, _WALL))
+        if np.abs(spread).min() > _CONJUGATE and np.abs(spread).max() < len(axes) / _CONJUGATE:
             return found, True
         turn = vectors / np.sqrt(np.maximum(np.abs(spread), _RESOLVED))
         axes = turn.T * (math.sqrt(target) / sizes) @ found.axes
