@@ -12,6 +12,7 @@ nav:
   - index.md
   - Using rsqp:
       - from-slsqp.md
+      - fitting.md
       - packages.md
       - outcomes.md
       - units-and-noise.md
@@ -28,6 +29,7 @@ nav:
   - Reference:
       - api.md
       - reference/rsqp.md
+      - reference/objectives.md
       - reference/norms.md
       - reference/subproblems.md
       - reference/penalty.md

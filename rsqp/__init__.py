@@ -5,6 +5,7 @@ from rsqp import (
     hessians,
     linesearch,
     norms,
+    objectives,
     penalty,
     presets,
     radius,
@@ -18,6 +19,9 @@ from rsqp.core.init import init
 from rsqp.core.step import step
 from rsqp.driver import iterate, solve
 from rsqp.evaluation.differences import Differences
+from rsqp.fitting import Uncertainty, uncertainty
+from rsqp.interfaces.scipy.curve_fit import curve_fit
+from rsqp.interfaces.scipy.least_squares import least_squares
 from rsqp.interfaces.scipy.minimize import minimize, scipy_method
 from rsqp.interfaces.scipy.replacing import replacing_slsqp
 from rsqp.model import Linearisation, Multipliers
@@ -48,16 +52,20 @@ __all__ = [
     "Result",
     "Solver",
     "State",
+    "Uncertainty",
     "WrongDerivative",
     "check_derivatives",
+    "curve_fit",
     "distance",
     "examiners",
     "hessians",
     "init",
     "iterate",
+    "least_squares",
     "linesearch",
     "minimize",
     "norms",
+    "objectives",
     "penalty",
     "presets",
     "radius",
@@ -70,4 +78,5 @@ __all__ = [
     "step",
     "stopping",
     "subproblems",
+    "uncertainty",
 ]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from rsqp.evaluation.composite import placed
 from rsqp.evaluation.differences import Gauge
 from rsqp.evaluation.layout import Layout
-from rsqp.evaluation.oracle import Point
+from rsqp.evaluation.oracle import Oracle, Point
 from rsqp.kernels.arrays import (
     Matrix,
     Vector,
@@ -15,7 +16,7 @@ from rsqp.kernels.arrays import (
 )
 from rsqp.kernels.matrices import scaled, to_path
 from rsqp.kernels.sizes import grown_lengths, largest_bend, off_bounds
-from rsqp.model import Structured
+from rsqp.model import Composite, Structured
 from rsqp.norms import Norm, distance
 from rsqp.scaling import Sizes
 from rsqp.scaling.survey import gauge_for
@@ -122,6 +123,31 @@ def steps_since_restart(state: State) -> int:
     """The iterations since the last restart, or else since the start."""
     restarts = state.frame.restarts
     return state.iteration - (restarts[-1][1] if restarts else 0)
+
+
+def composite_at(oracle: Oracle, state: State) -> Composite | None:
+    """The structure of the objective in scaled units, if it has any."""
+    chain, scaling, inner = state.derivatives.chain, state.frame.scaling, state.point.inner
+    if chain is None or inner is None or oracle.structure is None or oracle.layout.inner is None:
+        return None
+    jacobian = scaled(chain.jacobian, np.ones(len(inner.rows)), scaling.variables)
+    kinks = tuple(
+        (rows, term.outer, term.weight * scaling.objective)
+        for term, rows in placed(oracle.structure, oracle.layout.inner)
+        if term.outer.kinked and rows.start < rows.stop
+    )
+    outer = chain.slopes * scaling.objective, chain.bends * scaling.objective
+    return Composite(inner.rows, jacobian, *outer, kinks)
+
+
+def gap_at(state: State) -> float:
+    """How far the objective lies above the facet that its gradient belongs to."""
+    return 0.0 if state.derivatives.chain is None else state.derivatives.chain.gap
+
+
+def has_kinks(state: State) -> bool:
+    """Whether the objective has declared kinks."""
+    return state.derivatives.chain is not None and state.derivatives.chain.prices is not None
 
 
 def hessian_at(state: State) -> Matrix:

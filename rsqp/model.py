@@ -10,6 +10,7 @@ from rsqp.kernels.models import lagrangian_gradient
 from rsqp.kernels.records import keeps_locks
 
 __all__ = [
+    "Composite",
     "Curvature",
     "Linearisation",
     "Multipliers",
@@ -36,6 +37,7 @@ class Linearisation:
         upper: The upper limit of each row. It equals ``lower`` for an equality.
         step_lower: The least that each entry of a step may be: the lower bound minus x.
         step_upper: The most that each entry of a step may be: the upper bound minus x.
+        structured: Whether the objective is one from `rsqp.objectives`.
     """
 
     gradient: Vector
@@ -45,6 +47,7 @@ class Linearisation:
     upper: Vector
     step_lower: Vector
     step_upper: Vector
+    structured: bool = False
 
     @property
     def sparse(self) -> bool:
@@ -58,6 +61,27 @@ class Linearisation:
             multipliers: A multiplier for each row.
         """
         return lagrangian_gradient(self.gradient, self.jacobian, multipliers)
+
+
+@attrs.frozen(eq=False)
+class Composite:
+    """An objective h(r(x)) from `rsqp.objectives`, with its inner functions r to first order.
+
+    Attributes:
+        values: The values r of all terms, end to end.
+        jacobian: Their Jacobian. It is an array, or a CSR matrix on the sparse path.
+        slopes: The derivative of h in each value, or a subgradient where h has kinks. The
+            objective's gradient is ``slopes @ jacobian``.
+        bends: The second derivative of h in each value. It is 0 for a term with kinks.
+        kinks: For each term with kinks, its slice of the values, its outer function and its
+            weight. That function can be called and has an ``epigraph``, as a norm has.
+    """
+
+    values: Vector
+    jacobian: Matrix
+    slopes: Vector
+    bends: Vector
+    kinks: tuple[tuple[slice, Any, float], ...] = ()
 
 
 def excess_of(model: Linearisation) -> Vector:
@@ -117,6 +141,8 @@ class Structured:
         weights: The weight of each of those vectors.
         natural: Whether ``matrix`` is the Lagrangian's own Hessian, with no change for convexity.
             The point is then known not to be a saddle.
+        axes: On the dense path, columns along which H is the identity, or None. With them the step
+            keeps its digits however ill-conditioned H is.
     """
 
     matrix: Matrix
@@ -125,6 +151,7 @@ class Structured:
     vectors: Matrix | None = None
     weights: Vector | None = None
     natural: bool = False
+    axes: Matrix | None = None
 
 
 def _locked(matrix: Any) -> Any:

@@ -33,6 +33,7 @@ class Trial:
             quadratic model predicted.
         relaxed: Whether the direction missed the linearised constraints.
         sparse: Whether the run is on the sparse path.
+        structured: Whether the objective is one from `rsqp.objectives`.
     """
 
     size: float
@@ -40,6 +41,7 @@ class Trial:
     agreement: float
     relaxed: bool
     sparse: bool = False
+    structured: bool = False
 
 
 class RadiusRule(Protocol):
@@ -82,12 +84,13 @@ class Fixed:
 class Adaptive:
     """The default: radii that grow after good steps and shrink after cut ones, like a trust region.
 
-    On the sparse path the ball starts large and seldom shrinks, because the Hessian policy damps
-    the steps there. The first subproblem's radius is always 0.8 of Q's.
+    On the sparse path, and for an objective with structure, the ball starts large and seldom
+    shrinks, because the Hessian policy damps the steps there.
+    The first subproblem's radius is always 0.8 of Q's.
 
     Attributes:
-        initial: The first radius of Q, in scaled units. By default it is 10 on the dense path and
-            10,000 on the sparse one.
+        initial: The first radius of Q, in scaled units. By default it is 10, or 10,000 where the
+            ball starts large.
         smallest: The least radius of Q.
         largest: The greatest radius of Q.
     """
@@ -99,10 +102,10 @@ class Adaptive:
     largest: float = attrs.field(default=1e20, validator=between(1))
 
     def start(self, model: Linearisation, /) -> Radii:
-        return self._radii(self.initial or _choice(model.sparse).initial)
+        return self._radii(self.initial or _choice(model).initial)
 
     def update(self, last: Radii, trial: Trial, /) -> Radii:
-        second = _choice(trial.sparse).after(last.second, trial)
+        second = _choice(trial).after(last.second, trial)
         return last if second is None else self._radii(second)
 
     def _radii(self, second: float) -> Radii:
@@ -142,8 +145,8 @@ class _Wide(_Following):
         return super().after(radius, trial)
 
 
-_DENSE, _SPARSE = _Following(), _Wide()
+_FOLLOWING, _WIDE = _Following(), _Wide()
 
 
-def _choice(sparse: bool) -> _Following:
-    return _SPARSE if sparse else _DENSE
+def _choice(run: Linearisation | Trial) -> _Following:
+    return _WIDE if run.sparse or run.structured else _FOLLOWING

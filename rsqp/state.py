@@ -41,7 +41,8 @@ class Frame:
         axes: The steps of finite differences, one a row, if they are not along the variables.
         overruled: How often an examination has sent the run on.
         refuted: The last proposal that one refuted by a fall, and the state at which it was made.
-        wary: Whether H has proved misleading, so that the last digits of the objective may matter.
+        wary: Whether the last digits of the objective may matter: H has proved misleading, or the
+            objective has structure, which makes those digits cheap.
     """
 
     layout: Layout

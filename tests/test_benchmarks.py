@@ -9,7 +9,19 @@ import numpy as np
 import pytest
 
 import rsqp
-from benchmarks import cones, control, cutest, diagnoses, judge, profiles, run, scores, tables
+from benchmarks import (
+    cones,
+    control,
+    cutest,
+    diagnoses,
+    fits,
+    judge,
+    profiles,
+    run,
+    scores,
+    sparse_fit,
+    tables,
+)
 from benchmarks.disguises import DISGUISES
 from benchmarks.solvers import SOLVERS
 from benchmarks.variants import ABLATIONS, VARIANTS
@@ -241,3 +253,17 @@ def test_the_cone_benchmark_keeps_its_ball_binding(monkeypatch, capsys):
         "| step",
         "| step and violation",
     ]
+
+
+def test_the_fits_are_judged_on_the_published_problem(monkeypatch):
+    assert fits.is_a_fit(cutest.Problem("BOOTH")) and not fits.is_a_fit(cutest.Problem("HS6"))
+    right = fits.attempt("BOOTH", "rsqp", "units")
+    assert right.squares < 1e-20 and not right.false
+    monkeypatch.setitem(fits.SOLVERS, "idle", lambda residuals, p: (p.x0, True))
+    assert fits.attempt("BOOTH", "idle").false
+
+
+def test_the_sparse_fit_reaches_scipys_cost():
+    ours, theirs = (sparse_fit.attempt(s, 3000, 300, s == "scipy") for s in ("rsqp", "scipy"))
+    assert float(ours["cost"]) == pytest.approx(float(theirs["cost"]), rel=1e-5)
+    assert ours["calls"] < 300

@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [
     "rsqp",
     "rsqp.kernels",
+    *(f"rsqp.{name}" for name in ("objectives", "examiners")),
     *(f"rsqp.{name}" for name in ("norms", "hessians", "linesearch", "subproblems", "penalty")),
     *(f"rsqp.{name}" for name in ("radius", "stopping", "scaling", "recoveries", "presets")),
     *(f"rsqp.{name}" for name in ("model", "testing", "multistart", "plot", "sensitivities")),

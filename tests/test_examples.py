@@ -11,6 +11,7 @@ from matplotlib import pyplot
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # What each example sets out to show, as a pattern for its output.
 SHOWN = {
+    "calibration": r"optimal.*forming +0.458\d+ +0\n.*decaying is between 0.160 and 0.170",
     "design": r"sway[^\n]*met\n +mass[^\n]*missed.*sway[^\n]*missed\n +mass[^\n]*met",
     "learning": r"Learnt \[0.6 1.5 1.2\], and she expected \[0.6 1.5 1.2\]",
     "pictures": r"(from [^\n]*: optimal at [^\n]*\n){3}",

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from rsqp.backends.active_set import solve_active_set
 from rsqp.backends.clarabel import solve_clarabel
 from rsqp.backends.daqp import solve_daqp
 from rsqp.backends.piqp import solve_piqp
 from rsqp.backends.program import Program, Solution, error
-from rsqp.kernels.arrays import Vector, clip, largest
-from rsqp.kernels.matrices import is_dense
+from rsqp.kernels.arrays import Matrix, Vector, clip, largest
+from rsqp.kernels.matrices import is_dense, row_sizes
 
 # Limits on an answer's `error`.
 _ACCURATE = 1e-8  # no other back end is asked
@@ -41,6 +43,8 @@ def solve_program(
         quick: Whether to do without the interior-point methods.
     """
     best, least = None, _USABLE
+    if program.axes is not None and (found_there := _on_its_axes(program, program.axes, guess)):
+        return found_there
     if program.cones is not None:
         answers = _by_clarabel(program)
     elif is_dense(program.matrix):
@@ -58,6 +62,27 @@ def solve_program(
                 return answer
             best, least = answer, found
     return best
+
+
+def _on_its_axes(program: Program, axes: Matrix, guess: Vector | None) -> Solution | None:
+    """The answer in variables whose Hessian is the identity, which needs no factor of it."""
+    gradient, size = program.gradient @ axes, len(axes)
+    limits = np.vstack([axes, program.matrix @ axes])
+    if np.all((program.lower <= (values := -limits @ gradient)) & (values <= program.upper)):
+        return Solution(values[:size], np.zeros(len(values)))
+    unit, free = largest(gradient) or 1.0, np.full(size, np.inf)
+    sizes = row_sizes(limits)
+    sizes = unit * (sizes + (sizes == 0))
+    lower, upper = np.append(-free, program.lower / sizes), np.append(free, program.upper / sizes)
+    turned = Program(np.eye(size), gradient / unit, limits * (unit / sizes[:, None]), lower, upper)
+    found = solve_daqp(turned, None if guess is None else np.append(np.zeros(size), guess))
+    if found is None:
+        return None
+    forces = found.multipliers[size:] * unit**2 / sizes
+    x = np.where(forces > 0, program.upper, program.lower)[:size]
+    x = np.where(forces[:size] == 0, unit * axes @ found.x, x)
+    answer = Solution(clip(x, program.lower[:size], program.upper[:size]), forces)
+    return answer if error(program, answer) <= _ACCURATE else None
 
 
 def solve_roughly(program: Program, guess: Vector | None) -> Solution | None:

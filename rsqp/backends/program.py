@@ -41,6 +41,7 @@ class Program:
         lower, upper: A limit for each variable, followed by a limit for each row.
         stiffness: Adds ``stiffness @ (matrix @ x) ** 2 / 2`` to a sparse program's objective.
         cones: Further constraints, which only Clarabel takes.
+        axes: Columns along which a dense Hessian is the identity, if they are known.
     """
 
     hessian: Matrix
@@ -50,6 +51,7 @@ class Program:
     upper: Vector
     stiffness: Vector | None = None
     cones: ConeRows | None = None
+    axes: Matrix | None = None
 
 
 @attrs.frozen(eq=False)

@@ -110,6 +110,7 @@ def first_frame(oracle: Oracle, solver: Solver, survey: Survey) -> Frame:
         Parts(solver),
         point,
         point,
+        wary=point.inner is not None,
     )
 
 

@@ -3,12 +3,14 @@
 import attrs
 
 from rsqp.core.answers import expected, expected_or_none
+from rsqp.core.composite import with_subgradient
 from rsqp.core.merit import Path
 from rsqp.core.site import with_updated_hessian
 from rsqp.core.update import advance, with_objective_times
 from rsqp.evaluation.oracle import Oracle
 from rsqp.kernels.arrays import inner, read_only
 from rsqp.kernels.constructors import evolve
+from rsqp.measures import composite_at, gap_at
 from rsqp.model import Penalty
 from rsqp.outcome import Outcome
 from rsqp.penalty import Demand
@@ -31,14 +33,18 @@ class Proposal:
 def iteration(oracle: Oracle, solver: Solver, state: State) -> tuple[State, Info, Proposal | None]:
     """The next state and what led to it; and a proposal to end there, if the test makes one."""
     # Steps 1 and 2: the least residual that the linearised constraints allow, then Q.
-    request, part = _request(solver, state), solver.subproblem
+    request, part = _request(oracle, solver, state), solver.subproblem
     direction = expected_or_none(part(request), Direction, "subproblem", part)
+    if direction is not None and direction.slopes is not None:
+        state = with_subgradient(oracle, state, direction.slopes)
+        oracle = oracle.holding(state.derivatives)
     state, proposal = ask(solver, state, direction, direction is None or state.trail.idle >= _IDLE)
     if proposal or direction is None:
         return state, Info(request, direction), proposal
 
     # Step 3: a penalty for which the direction goes downhill.
-    demand = Demand(direction, inner(state.model.gradient, direction.step))
+    gap = gap_at(state) * state.frame.scaling.objective
+    demand = Demand(direction, inner(state.model.gradient, direction.step) - gap)
     penalty = expected(solver.penalty(state.penalty, demand), Penalty, "penalty", solver.penalty)
 
     # Step 4: a step length.
@@ -75,10 +81,10 @@ def ask(
     return state, Proposal(outcome, progress)
 
 
-def _request(solver: Solver, state: State) -> Request:
-    model = state.model
+def _request(oracle: Oracle, solver: Solver, state: State) -> Request:
+    model, composite = state.model, composite_at(oracle, state)
     if state.frame.rows_first:
-        model = attrs.evolve(model, gradient=read_only(0.0 * model.gradient))
+        model, composite = attrs.evolve(model, gradient=read_only(0.0 * model.gradient)), None
     return Request(
         model,
         state.hessian.matrix,
@@ -90,4 +96,6 @@ def _request(solver: Solver, state: State) -> Request:
         state.multipliers,
         state.memory,
         state.trail.steps[-1] if state.trail.steps else None,
+        False,
+        composite,
     )

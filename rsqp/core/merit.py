@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from rsqp.core.answers import expected_or_none
+from rsqp.core.composite import bent, objective_after
 from rsqp.evaluation.noise import DEVIATIONS
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
 from rsqp.kernels.arrays import (
@@ -80,7 +81,9 @@ class Path:
         objective, violation = state.point.objective * self._scaling.objective, state.violation
         start = objective + penalty * violation
         # While the linearised rows conflict, steps that raise P would only undo slow progress.
-        earlier = state.trail.merits if direction.residual is None else ()
+        # An objective with structure has a model that a correction mends, and a rise is a leap.
+        wander = direction.residual is None and state.derivatives.chain is None
+        earlier = state.trail.merits if wander else ()
         return Line(
             self._merit,
             start,
@@ -207,14 +210,18 @@ class Path:
         """What to add to the step to the point at ``key``, if the sum may reach ``target``."""
         self._merit(key)
         state, (point, violation, _) = self._state, self._seen[key]
-        if point is None or violation <= state.violation + direction.violation_change:
+        plain = self._request.composite is None
+        if point is None or (plain and violation <= state.violation + direction.violation_change):
             return None  # the rows did as predicted
         values = point.rows * self._scaling.rows
-        if (found := correct(self._solver.subproblem, self._request, direction, values)) is None:
+        request = bent(self._request, direction.step, point)
+        if (found := correct(self._solver.subproblem, request, direction, values)) is None:
             return None
-        objective = point.objective * self._scaling.objective + inner(
-            state.model.gradient, found[0]
-        )
+        factor = self._scaling.objective
+        if plain:
+            objective = point.objective * factor + inner(state.model.gradient, found[0])
+        else:
+            objective = objective_after(self._oracle, request, point, found[0]) * factor
         return found[0] if objective + self._penalty * found[1] <= target else None
 
     def _arc(self) -> Callable[[float], float] | None:

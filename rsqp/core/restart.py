@@ -5,7 +5,7 @@ import numpy as np
 
 from rsqp.core.init import is_uniform, rescaled, scaling_for, state_at, survey_of
 from rsqp.core.site import oracle_for, with_new_hessian
-from rsqp.evaluation.detection import widen
+from rsqp.evaluation.detection import widen, widen_inner
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point
 from rsqp.kernels.arrays import Matrix, largest, read_only
@@ -121,7 +121,8 @@ def with_new_differences(
 
 def _with_wider_pattern(oracle: Oracle, solver: Solver, state: State, reason: str) -> State | None:
     oracle = oracle_for(oracle, state)
-    if not widen(oracle, state.point, state.derivatives.jacobian, state.noise.rows):
+    rows = widen(oracle, state.point, state.derivatives.jacobian, state.noise.rows)
+    if not (widen_inner(oracle, state.point, state.derivatives) or rows):
         return None
     derivatives = oracle.derivatives(state.point)
     kept = derivatives if derivatives.finite else state.derivatives
@@ -138,8 +139,8 @@ def _on_dense_path(oracle: Oracle, solver: Solver, state: State, reason: str) ->
         for block in layout.blocks
     )
     layout = attrs.evolve(layout, blocks=blocks, sparse=False, on_trial=False)
-    oracle = oracle.using(layout, oracle.differences, oracle.gauge)
-    derivatives = oracle.assemble(state.derivatives.gradient, [state.derivatives.jacobian])
+    oracle, old = oracle.using(layout, oracle.differences, oracle.gauge), state.derivatives
+    derivatives = oracle.assemble(old.chain or old.gradient, [old.jacobian])
     return _in_another_layout(oracle, solver, state, derivatives, reason)
 
 

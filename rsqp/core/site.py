@@ -16,8 +16,10 @@ from rsqp.hessians.differenced.spot import SampledSite, Spot
 from rsqp.kernels.arrays import Matrix, Vector, absolute_inner, clip, inner, read_only, times
 from rsqp.kernels.constructors import evolve
 from rsqp.kernels.matrices import scaled
-from rsqp.measures import gauge_at
+from rsqp.measures import composite_at, gauge_at
 from rsqp.model import Linearisation
+from rsqp.objectives.outers import Linear
+from rsqp.objectives.terms import terms_of
 from rsqp.problem import Problem
 from rsqp.scaling.rules import linearise
 from rsqp.solver import Solver
@@ -27,12 +29,14 @@ from rsqp.state import Info, State
 def oracle_at(problem: Problem, state: State, workers: Map | None = None) -> Oracle:
     """Evaluates the problem as the run that reached this state does, and goes on counting."""
     frame = state.frame
-    return Oracle(problem, frame.layout, frame.differences, gauge_at(state), state.counts, workers)
+    parts = frame.layout, frame.differences, gauge_at(state), state.counts, workers
+    return Oracle(problem, *parts).holding(state.derivatives)
 
 
 def oracle_for(oracle: Oracle, state: State) -> Oracle:
     """The same within a step, where it adds to the counts of another oracle."""
-    return oracle.using(state.frame.layout, state.frame.differences, gauge_at(state))
+    frame = state.frame
+    return oracle.using(frame.layout, frame.differences, gauge_at(state)).holding(state.derivatives)
 
 
 def with_new_hessian(
@@ -79,7 +83,29 @@ def site_of(
     site = Site(
         state.model, state.multipliers, step, change, *functions, length, relaxed, *place, *fall
     )
+    if oracle.structure is not None:
+        plain = any(type(term.outer) is Linear for term in terms_of(oracle.structure))
+        if not site.model.sparse or (oracle.layout.linear.all() and not plain):
+            return _with_structure(oracle, state, site, info)
+        if not plain:  # its gradients cost less than second differences of its value
+            return site
     return _sampled(oracle, state, site) if site.model.sparse and site.estimated else site
+
+
+def _with_structure(oracle: Oracle, state: State, site: Site, info: Info | None) -> Site:
+    site = evolve(site, composite=composite_at(oracle, state))
+    if not (info and info.request and info.direction and info.line and info.penalty is not None):
+        return site
+    old, new = state.trail.places[-1][1].chain, state.derivatives.chain
+    assert old is not None and new is not None
+    direction, line, scaling = info.direction, info.line, state.frame.scaling
+    explained = (new.slopes - old.slopes) @ old.jacobian * scaling.variables * scaling.objective
+    # The Lagrangian judges the model, since the penalty would blame it for the rows' curvature.
+    slope = line.slope - info.penalty * direction.violation_change
+    slope += inner(direction.multipliers.rows, info.request.model.jacobian @ direction.step)
+    promise, (fall, noise) = -(slope + line.curvature / 2), _fall(state)
+    promise *= promise > max(line.noise, noise)
+    return evolve(site, remainder=site.change - explained, promise=promise, fall=fall, noise=noise)
 
 
 def _sampled(oracle: Oracle, state: State, site: Site) -> Site:
@@ -88,7 +114,9 @@ def _sampled(oracle: Oracle, state: State, site: Site) -> Site:
         return site
     before = state.trail.places[-1] if site.step.any() else None
     known = state.point, state.derivatives, state.noise.together, state.frame.scaling, before
-    return SampledSite(**attrs.asdict(site, recurse=False), spot=Spot(oracle, *known))
+    return SampledSite(
+        **attrs.asdict(site, recurse=False), spot=Spot(oracle.smoothed(state.derivatives), *known)
+    )
 
 
 def _fall(state: State) -> tuple[float, float]:

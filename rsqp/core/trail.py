@@ -29,7 +29,8 @@ _NO_RADIUS = 1e-7  # lengths; a trust region this small has collapsed
 def extended(state: State, x: Vector) -> Trail:
     """The trail with the step from this state to x."""
     trail, start, scaling = state.trail, state.point, state.frame.scaling
-    kept = _PLACES if state.derivatives.jacobian.size + len(x) < _MANY else 2
+    chain, stored = state.derivatives.chain, state.derivatives.jacobian.size + len(x)
+    kept = _PLACES if stored + (0 if chain is None else chain.jacobian.size) < _MANY else 2
     return Trail(
         trail.curvature,
         (*trail.steps[1 - REMEMBERED :], scaled_step(start.x, x, scaling.variables)),
@@ -84,7 +85,9 @@ def _curvature(oracle: Oracle, state: State, new: State) -> Vector:
     slopes = before.gradient, before.jacobian, after.gradient, after.jacobian
     change = slope_change(*slopes, new.multipliers.rows)
     bend, longest, noise = absolute_inner(step, change), largest(step), 0.0
-    if frame.estimated is not None:  # a difference magnifies the noise
+    if (
+        frame.estimated is not None and new.derivatives.chain is None
+    ):  # a difference magnifies the noise
         magnified = CLEAR * state.noise.objective * scaling.objective
         differences = oracle.steps(state.x)
         change, noise = above_errors(step, change, magnified, scaling.variables, differences)

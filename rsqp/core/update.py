@@ -35,7 +35,8 @@ def advance(
     gain, predicted = line.start - landing.merit, -(line.slope + line.curvature / 2)
     agreement = gain / predicted if predicted > line.noise else 1.0
     size = solver.step_norm(direction.step)
-    trial = Trial(size, length, agreement, direction.residual is not None, frame.layout.sparse)
+    relaxed = direction.residual is not None
+    trial = Trial(size, length, agreement, relaxed, frame.layout.sparse, model.structured)
     return State(
         point,
         derivatives,

@@ -15,7 +15,7 @@ from rsqp.evaluation.colouring import colour_columns
 from rsqp.evaluation.layout import Detected, Layout
 from rsqp.evaluation.nearby import AWAY, beside
 from rsqp.evaluation.noise import noise_at
-from rsqp.evaluation.oracle import Oracle, Point
+from rsqp.evaluation.oracle import Derivatives, Oracle, Point
 from rsqp.evaluation.sparsity import Changes, find_pattern, scattered
 from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, generic_vector, read_only
 from rsqp.kernels.matrices import row_sizes
@@ -90,6 +90,15 @@ def widen(oracle: Oracle, point: Point, jacobian: Matrix, noise: Vector | None =
         pattern = pattern + old.pattern
     _adopt(oracle, pattern, owners, found, old.widenings + 1)
     return True
+
+
+def widen_inner(oracle: Oracle, point: Point, derivatives: Derivatives) -> bool:
+    """The same for the inner functions of an objective with structure."""
+    if point.inner is None or derivatives.chain is None:
+        return False
+    widened = widen(inner := oracle.of_inner(), point.inner, derivatives.chain.jacobian)
+    oracle.adopt(inner)
+    return widened
 
 
 def _lacks_entry(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -33,6 +33,7 @@ from rsqp.kernels.matrices import (
     to_path,
 )
 from rsqp.kernels.sizes import own_sizes
+from rsqp.objectives.terms import inner_problem, structure_of, value_of
 from rsqp.problem import Problem, blocks_of
 
 ORDINARY = 1e3
@@ -43,6 +44,13 @@ _INSIDE = (1e-2, 0.5)  # lengths from a bound on which a function is not finite
 _SHORTER = 1e-6  # of the guessed lengths
 _BESIDE = 1e-3  # lengths from a start that has values but no derivatives
 _SINGLE = float(np.finfo(np.float32).eps)
+
+
+class _Values(NamedTuple):
+    objective: float
+    parts: list[Vector]  # each block's rows
+    single: bool  # whether some value came in single precision
+    inner: list[Vector]  # the values of the objective's inner functions
 
 
 def first_point(
@@ -61,8 +69,14 @@ def first_point(
         else:
             also = " and just inside the bounds" * (count > 1)
             raise ValueError(f"{fault} at x0{also}: start where it is finite")
-    objective, parts, single = values
-    layout = lay_out(problem, lower, upper, [len(part) for part in parts])
+    objective, parts, single, inner_parts = values
+    layout, inner = lay_out(problem, lower, upper, [len(part) for part in parts]), None
+    if (structure := structure_of(problem)) is not None:
+        own = lay_out(inner_problem(structure), lower, upper, [len(part) for part in inner_parts])
+        layout, inner = (
+            attrs.evolve(layout, inner=own),
+            make_point(own, x, 0.0, joined(inner_parts)),
+        )
     if sparse is False:
         way_out = "give sparse derivatives, and do not force the dense path"
         check_fits(max(len(x), len(layout.linear)), len(x), "with sparse=False there", way_out)
@@ -71,7 +85,7 @@ def first_point(
     if single:
         differences = attrs.evolve(differences, precision=max(_SINGLE, differences.precision))
     oracle = Oracle(problem, layout, differences, Gauge(lengths), Counts(values=count), workers)
-    return oracle, make_point(layout, x, objective, joined(parts))
+    return oracle, make_point(layout, x, objective, joined(parts), inner)
 
 
 def guess_lengths(x: Vector, lower: Vector, upper: Vector, least: float = 1 / ORDINARY) -> Vector:
@@ -94,13 +108,18 @@ def first_derivatives(
     aside = None
     if len(start.x) > SMALL and not (search and (aside := detect(oracle, start))):
         _check_size(oracle)
+    if len(start.x) > SMALL and start.inner is not None:
+        inner = oracle.of_inner()
+        if not (search and detect(inner, start.inner)):
+            _check_size(inner)
+        oracle.adopt(inner)
     point, gradient, blocks = _differentiable_start(oracle, start)
     if oracle.layout.detected is not None:  # the start may lie on another branch than its side
-        jacobian = stacked([to_path(block, True) for block in blocks], len(gradient), True)
+        jacobian = stacked([to_path(block, True) for block in blocks], len(point.x), True)
         if widen(oracle, point, jacobian):
             point, gradient, blocks = _differentiable_start(oracle, point)
     if sparse is None:
-        sparse = prefers_sparse(oracle, blocks)
+        sparse = prefers_sparse(oracle, blocks, None if point.inner is None else gradient.jacobian)
         if not sparse and aside is not None and gains_by_sparse(oracle, aside):
             sparse, oracle.layout = True, attrs.evolve(oracle.layout, on_trial=True)
     layout, constraints = oracle.layout, blocks_of(oracle.problem).values()
@@ -127,23 +146,31 @@ def with_dependence(oracle: Oracle, point: Point, derivatives: Derivatives) -> D
     return cleaned or derivatives
 
 
-def _values_at(problem: Problem, x: Vector) -> tuple[float, list[Vector], bool]:
-    """The objective, each block's rows, and whether one of them came in single precision."""
-    call = user_call()
-    values = [call(problem.objective, x.copy())]
-    objective, parts = as_number(values[0], "the objective"), []
+def _values_at(problem: Problem, x: Vector) -> _Values:
+    call, inner, parts = user_call(), list[Vector](), []
+    if (structure := structure_of(problem)) is None:
+        values, single = [call(problem.objective, x.copy())], False
+        objective = as_number(values[0], "the objective")
+    else:
+        _, inner, single, _ = _values_at(inner_problem(structure), x)
+        values, objective = [], value_of(structure, inner)
     if math.isfinite(objective):
         for label, block in blocks_of(problem).items():
             values.append(call(block.function, x.copy()))
             parts.append(as_vector(values[-1], label))
-    return objective, parts, any(getattr(value, "dtype", None) == np.float32 for value in values)
+    single = single or any(getattr(value, "dtype", None) == np.float32 for value in values)
+    return _Values(objective, parts, single, inner)
 
 
-def _fault(problem: Problem, values: tuple[float, list[Vector], bool]) -> str | None:
+def _fault(problem: Problem, values: _Values) -> str | None:
     """The first value that is not finite, in words."""
-    if not math.isfinite(values[0]):
-        return f"the objective is {values[0]}"
-    for label, part in zip(blocks_of(problem), values[1], strict=True):
+    if (structure := structure_of(problem)) is not None and (
+        fault := _fault(inner_problem(structure), _Values(0.0, values.inner, False, []))
+    ):
+        return fault
+    if not math.isfinite(values.objective):
+        return f"the objective is {values.objective}"
+    for label, part in zip(blocks_of(problem), values.parts, strict=True):
         if not all_finite(part):
             i = int(np.isfinite(part).argmin())
             return f"{label} is {part[i]}" + f" in entry {i}" * (len(part) > 1)
@@ -158,7 +185,7 @@ def _off_the_bounds(x: Vector, lower: Vector, upper: Vector, lengths: Vector) ->
             yield x + inwards * distance * lengths * np.abs(generic_vector(len(x)))
 
 
-def _differentiable_start(oracle: Oracle, start: Point) -> tuple[Point, Vector, list[Matrix]]:
+def _differentiable_start(oracle: Oracle, start: Point) -> tuple[Point, Any, list[Matrix]]:
     """The start, or a point beside it if it has no derivative, as a root has none at zero."""
     layout, fault = oracle.layout, 0
     tries = [(0, 1.0), (1, 1.0), (-1, 1.0)]
@@ -174,7 +201,8 @@ def _differentiable_start(oracle: Oracle, start: Point) -> tuple[Point, Vector, 
         if point is None:
             continue
         gradient, blocks = oracle.derivative_blocks(point.x, point)
-        finite = [all_finite(gradient), *[all_finite_entries(block) for block in blocks]]
+        first = all_finite(gradient if point.inner is None else gradient.gradient)
+        finite = [first, *[all_finite_entries(block) for block in blocks]]
         if all(finite):
             return point, gradient, blocks
         fault = finite.index(False)

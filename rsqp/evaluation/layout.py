@@ -51,6 +51,7 @@ class Layout:
         groups: A group for each variable, such that no row of a pattern meets a group twice.
         dependent: Whether estimated equalities were dependent at the start.
         on_trial: Whether only detected sparsity led to the sparse path, which the run may leave.
+        inner: The layout of the inner functions, if the objective has structure.
     """
 
     lower: Vector
@@ -64,6 +65,7 @@ class Layout:
     dependent: bool = False
     detected: Detected | None = None
     on_trial: bool = False
+    inner: "Layout | None" = None
 
 
 def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:

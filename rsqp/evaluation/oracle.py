@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from rsqp.evaluation import differences as fd
 from rsqp.evaluation.caller import user_call
+from rsqp.evaluation.composite import Chain, chain_at, on_its_facet, value_at
 from rsqp.evaluation.layout import Block, Layout
 from rsqp.evaluation.rank import without_false_rank
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
@@ -30,11 +31,13 @@ from rsqp.kernels.matrices import (
     added,
     all_finite,
     all_finite_entries,
+    is_dense,
     scaled,
     stacked,
     to_path,
     topped,
 )
+from rsqp.objectives.terms import inner_problem, structure_of
 from rsqp.problem import Constraint, Problem, blocks_of
 
 _Method: TypeAlias = Callable[..., Matrix]
@@ -45,12 +48,13 @@ _Method: TypeAlias = Callable[..., Matrix]
 class Counts:
     """At how many points the values, the first and the second derivatives were taken.
 
-    ``values`` includes the points of finite differences.
+    ``values`` includes the points of finite differences, which ``differences`` counts alone.
     """
 
     values: int = 0
     gradients: int = 0
     hessians: int = 0
+    differences: int = 0
 
 
 _NONE = Counts()
@@ -58,20 +62,25 @@ _NONE = Counts()
 
 @attrs.frozen(eq=False)
 class Point:
-    """The functions' values at x. ``excess`` is how far each row lies outside its limits."""
+    """The functions' values at x. ``excess`` is how far each row lies outside its limits.
+
+    If the objective has structure, the rows of ``inner`` are the values of its inner functions.
+    """
 
     x: Vector
     objective: float
     rows: Vector
     excess: Vector
+    inner: "Point | None" = None
 
 
 @attrs.frozen(eq=False)
 class Derivatives:
-    """The objective's gradient and the rows' Jacobian."""
+    """The objective's gradient and the rows' Jacobian. An objective with structure has a chain."""
 
     gradient: Vector
     jacobian: Matrix
+    chain: Chain | None = None
 
     @property
     def finite(self) -> bool:
@@ -82,6 +91,10 @@ class Oracle:
     """Evaluates and counts for the length of one step.
 
     Every function gets a copy of x, and its value is copied, so it may overwrite either.
+
+    Attributes:
+        structure: The objective, if it has structure.
+        held: The subgradients that its kinked terms are differentiated with.
     """
 
     def __init__(
@@ -95,13 +108,44 @@ class Oracle:
     ) -> None:
         self.problem, self.layout, self.differences = problem, layout, differences
         self.gauge, self._workers, self._call = gauge, workers, user_call()
-        self._tally = [counts.values, counts.gradients, counts.hessians]
+        self._tally = [counts.values, counts.gradients, counts.hessians, counts.differences]
+        self.structure = structure_of(problem)
+        self.held: Vector | None = None
 
     def using(self, layout: Layout, differences: fd.Differences, gauge: fd.Gauge) -> "Oracle":
         """An oracle that evaluates in another way, and adds to the same counts."""
         other = Oracle(self.problem, layout, differences, gauge, _NONE, self._workers)
-        other._tally = self._tally
+        other._tally, other.held = self._tally, self.held
         return other
+
+    def holding(self, derivatives: Derivatives) -> "Oracle":
+        """The same with the subgradients that these derivatives were made with."""
+        if derivatives.chain is None:
+            return self
+        other = self.with_gauge(self.gauge)
+        other.held = derivatives.chain.slopes
+        return other
+
+    def smoothed(self, derivatives: Derivatives) -> "Oracle":
+        """The same for the facet of the objective that has these derivatives. Probes need that."""
+        if (chain := derivatives.chain) is None or chain.prices is None:
+            return self
+        assert self.structure and self.layout.inner
+        other = self.with_gauge(self.gauge)
+        other.structure = on_its_facet(self.structure, self.layout.inner, chain)
+        other.problem = attrs.evolve(self.problem, objective=other.structure)
+        return other
+
+    def of_inner(self) -> "Oracle":
+        """An oracle for the inner functions of the objective, which counts on its own."""
+        assert self.structure and self.layout.inner
+        parts = self.layout.inner, self.differences, self.gauge, _NONE, self._workers
+        return Oracle(inner_problem(self.structure), *parts)
+
+    def adopt(self, inner: "Oracle") -> None:
+        """Take over what such an oracle has learnt and spent."""
+        self.layout = attrs.evolve(self.layout, inner=inner.layout)
+        self._spend(inner.counts.values)
 
     def with_gauge(self, gauge: fd.Gauge) -> "Oracle":
         """The same for another gauge alone."""
@@ -136,13 +180,18 @@ class Oracle:
     def point(self, x: Vector) -> Point | None:
         """The values at x, or None if one of them is not finite."""
         self._tally[0] += 1
-        call = self._call
-        objective = as_number(call(self.problem.objective, x.copy()), "the objective")
+        call, inner = self._call, None
+        if self.structure is None:
+            objective = as_number(call(self.problem.objective, x.copy()), "the objective")
+        elif (inner := (own := self.of_inner()).point(x)) is None:
+            return None
+        else:
+            objective = value_at(self.structure, own.layout, inner.rows)
         parts = [as_vector(call(c.function, x.copy()), b.label, b.size) for b, c in self._blocks]
         rows = joined(parts)
         if not (math.isfinite(objective) and all_finite(rows)):
             return None
-        return make_point(self.layout, x, objective, rows)
+        return make_point(self.layout, x, objective, rows, inner)
 
     def derivatives(self, point: Point) -> Derivatives:
         found = self.assemble(*self.derivative_blocks(point.x, point))
@@ -155,23 +204,26 @@ class Oracle:
         jacobian = without_false_rank(
             found.jacobian, point.x, point.rows, self.layout, self.differences, self.gauge
         )
-        return None if jacobian is None else Derivatives(found.gradient, read_only(jacobian))
+        return None if jacobian is None else attrs.evolve(found, jacobian=read_only(jacobian))
 
     def derivatives_near(self, x: Vector) -> Derivatives | None:
         """The derivatives alone, at a point whose values are unknown; None unless finite."""
         point = None
-        if needs_differences(self.problem) and (point := self.point(x)) is None:
+        if (self.structure or needs_differences(self.problem)) and (point := self.point(x)) is None:
             return None
         found = self.assemble(*self.derivative_blocks(x, point))
         return found if found.finite else None
 
-    def assemble(self, gradient: Vector, blocks: list[Matrix]) -> Derivatives:
-        sparse = self.layout.sparse
+    def assemble(self, gradient: Vector | Chain, blocks: list[Matrix]) -> Derivatives:
+        sparse, chain = self.layout.sparse, None
+        if isinstance(gradient, Chain):
+            chain = attrs.evolve(gradient, jacobian=read_only(to_path(gradient.jacobian, sparse)))
+            gradient = chain.gradient
         if len(blocks) == 1:
             jacobian = to_path(blocks[0], sparse)
         else:
             jacobian = stacked([to_path(block, sparse) for block in blocks], len(gradient), sparse)
-        return Derivatives(read_only(gradient), read_only(jacobian))
+        return Derivatives(read_only(gradient), read_only(jacobian), chain)
 
     def gradient(self, x: Vector) -> Vector:
         """The objective's gradient alone, which the problem must give."""
@@ -183,14 +235,18 @@ class Oracle:
 
     def derivative_blocks(
         self, x: Vector, point: Point | None, with_gradient: bool = True
-    ) -> tuple[Vector, list[Matrix]]:
-        """The gradient, or else zeros; and each block's Jacobian in the form in which it came."""
+    ) -> tuple[Any, list[Matrix]]:
+        """The gradient, its chain or else zeros; and each block's Jacobian as it came."""
         self._tally[1] += 1
         found: list[Any] = [None]
+        least = self._tally[0]
         if not with_gradient:
             found[0] = np.zeros(len(x))
         elif self.problem.gradient is not None:
             found[0] = self._given_gradient(x)
+        elif self.structure is not None:
+            found[0] = self._chain(inner := self.of_inner(), point)
+            least += inner.counts.values
         for block, constraint in self._blocks:
             matrix = block.constant_jacobian
             if matrix is None and constraint.jacobian is not None:
@@ -203,7 +259,16 @@ class Oracle:
             assert point is not None
             for i, matrix in self._estimate(point, missing).items():
                 found[i] = matrix if i else to_path(matrix, False)[0].copy()
+        self._spend(max(least - self._tally[0], 0))  # the rows' differences have the same points
         return found[0], found[1:]
+
+    def _chain(self, inner: "Oracle", point: Point | None) -> Chain:
+        assert self.structure and point and point.inner
+        _, blocks = inner.derivative_blocks(point.x, point.inner, False)
+        sparse = self.layout.sparse or not all(map(is_dense, blocks))
+        blocks = [to_path(block, sparse) for block in blocks]
+        jacobian = blocks[0] if len(blocks) == 1 else stacked(blocks, len(point.x), sparse)
+        return chain_at(self.structure, inner.layout, point.inner.rows, jacobian, self.held)
 
     def changes(
         self, point: Point, members: Sequence[int], target: Vector, sets: Iterable[Any]
@@ -287,8 +352,12 @@ class Oracle:
             methods.append((detected.members, method))
         return methods
 
+    def _spend(self, differences: int) -> None:
+        self._tally[0] += differences
+        self._tally[3] += differences
+
     def _at_each(self, function: Together, points: list[Any]) -> list[Any]:
-        self._tally[0] += len(points)
+        self._spend(len(points))
         return at_each(function, self._workers, self._call, points)
 
     def _together(self, point: Point, members: Sequence[int]) -> tuple[Together, Vector]:
@@ -338,9 +407,11 @@ def joined(parts: list[Vector]) -> Vector:
     return np.concatenate(parts) if parts else np.zeros(0)
 
 
-def make_point(layout: Layout, x: Vector, objective: float, rows: Vector) -> Point:
+def make_point(
+    layout: Layout, x: Vector, objective: float, rows: Vector, inner: Point | None = None
+) -> Point:
     missed = excess(rows, layout.row_lower, layout.row_upper)
-    return Point(read_only(x), objective, read_only(rows), read_only(missed))
+    return Point(read_only(x), objective, read_only(rows), read_only(missed), inner)
 
 
 def values_of(point: Point) -> Vector:
@@ -355,7 +426,7 @@ def slopes_of(derivatives: Derivatives) -> Matrix:
 
 def given_gradients(problem: Problem, layout: Layout) -> Mask:
     """For the objective and then each row, whether the problem gives its gradient."""
-    flags = [problem.gradient is not None]
+    flags = [has_gradient(problem)]
     for block, constraint in zip(layout.blocks, blocks_of(problem).values(), strict=True):
         flags += [constraint.jacobian is not None] * block.size
     return np.array(flags)
@@ -366,7 +437,14 @@ def needs_differences(problem: Problem) -> bool:
     for block in blocks_of(problem).values():
         if block.jacobian is None:
             return True
-    return problem.gradient is None
+    return not has_gradient(problem)
+
+
+def has_gradient(problem: Problem) -> bool:
+    """Whether the problem gives the objective's gradient, or all the Jacobians that make it."""
+    if (structure := structure_of(problem)) is None:
+        return problem.gradient is not None
+    return not needs_differences(inner_problem(structure))
 
 
 def has_hessians(problem: Problem) -> bool:

@@ -24,14 +24,20 @@ _CLEAR = 100.0  # times the rounding of a value
 _DEPENDENT = 1e-6  # of a row; differences add less than this to one that the others span
 
 
-def prefers_sparse(oracle: Oracle, blocks: list[Matrix]) -> bool:
-    """Whether the problem's size, or the form of its Jacobians, asks for the sparse path."""
+def prefers_sparse(oracle: Oracle, blocks: list[Matrix], inner: Matrix | None) -> bool:
+    """Whether the problem's size, or the form of its Jacobians, asks for the sparse path.
+
+    Args:
+        inner: The Jacobian of the objective's inner functions, if it has structure.
+    """
     layout = oracle.layout
     variables, rows = len(layout.lower), len(layout.linear)
     if variables > LARGE or variables * rows > DENSE_LIMIT // 10:
         return True
     if variables <= SMALL:
         return False
+    if inner is not None:
+        return not is_dense(inner) and inner.nnz <= THIN * inner.shape[0] * variables
     worthwhile = variables > _MANY or has_hessians(oracle.problem)
     if not rows and oracle.problem.gradient is not None and worthwhile:
         return True  # there is no Jacobian to tell, and a dense QP with many bounds is slow

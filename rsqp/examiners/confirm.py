@@ -93,7 +93,7 @@ def _unless_surprising(
 def _slope_errors(surface: Lagrangian, axes: Matrix, hessian: Matrix) -> Vector:
     """The error that finite differences leave in the slope along each axis."""
     state = surface.state
-    if state.frame.estimated is None or state.frame.axes is not None:
+    if state.frame.estimated is None or state.frame.axes is not None or state.derivatives.chain:
         return np.zeros(len(axes))
     steps = surface.oracle.steps(state.x)
     bias = steps * hessian.diagonal() / 2

@@ -5,13 +5,14 @@ import attrs
 from rsqp.evaluation.noise import Noise
 from rsqp.evidence import Evidence
 from rsqp.examiners import minimum
+from rsqp.examiners.composite import by_the_model
 from rsqp.examiners.derivatives import fault_in, suspects_in
 from rsqp.examiners.noise import is_outdated, leans_on_noise, noise_here
 from rsqp.examiners.protocol import Inquiry
 from rsqp.examiners.tangent import is_small
 from rsqp.examiners.violation import less_violation
-from rsqp.kernels.arrays import any_nonzero
-from rsqp.measures import has_objective
+from rsqp.kernels.arrays import Mask, any_nonzero
+from rsqp.measures import has_kinks, has_objective
 from rsqp.outcome import Outcome
 from rsqp.stopping.signs import has_run_long, recent_gain
 
@@ -32,9 +33,12 @@ class Examination:
         state, proposal = inquiry.state, inquiry.proposal
         if proposal is None:
             return _on_the_way(inquiry)
-        differenced, suspects = state.frame.estimated is not None, suspects_in(inquiry)
+        differenced, suspects = state.frame.estimated is not None, suspects_in(_smoothed(inquiry))
         at_a_minimum = proposal in (Outcome.optimal, Outcome.stalled) and inquiry.feasible
         at_a_minimum = at_a_minimum and inquiry.earnest and has_objective(state)
+
+        if has_kinks(state):
+            return _with_kinks(inquiry, suspects, at_a_minimum)
 
         # Nothing speaks against the proposal: confirm the iteration's own H.
         if proposal is Outcome.optimal and not (any_nonzero(suspects) or leans_on_noise(inquiry)):
@@ -56,10 +60,32 @@ class Examination:
         return attrs.evolve(found, noise=noise, wrong=wrong, slope_error=error)
 
 
+def _smoothed(inquiry: Inquiry) -> Inquiry:
+    if not has_kinks(inquiry.state):
+        return inquiry
+    return attrs.evolve(inquiry, functions=inquiry.functions.smoothed(inquiry.state.derivatives))
+
+
+def _with_kinks(inquiry: Inquiry, suspects: Mask, at_a_minimum: bool) -> Evidence:
+    """Noise and derivatives belong to the smooth inner functions, and the fall to the model."""
+    if any_nonzero(suspects) or leans_on_noise(inquiry):
+        if is_outdated(smooth := _smoothed(inquiry), noise := noise_here(smooth)):
+            return Evidence(noise=noise, outdated=True, reason="noise")
+        if wrong := fault_in(smooth, noise, suspects)[0]:
+            return Evidence(wrong=wrong)
+    if inquiry.proposal is Outcome.infeasible and inquiry.earnest:
+        return less_violation(inquiry)
+    return by_the_model(inquiry) if at_a_minimum else Evidence()
+
+
 def _on_the_way(inquiry: Inquiry) -> Evidence:
     """Differences along the variables cannot see a valley's floor, so a long run may be blind."""
     state = inquiry.state
-    due = state.frame.estimated is not None and has_run_long(state)
+    due = (
+        state.frame.estimated is not None
+        and state.derivatives.chain is None
+        and has_run_long(state)
+    )
     if not (due and inquiry.feasible and is_small(state)):
         return Evidence()
     found = minimum.measure(inquiry, state.noise, by_values=True)

@@ -12,6 +12,7 @@ from rsqp.examiners.noise import sizes_for_noise
 from rsqp.examiners.protocol import Examiner, Inquiry
 from rsqp.examiners.tangent import is_small
 from rsqp.kernels.arrays import Vector, generic_vector, largest_ratio
+from rsqp.measures import has_kinks
 from rsqp.outcome import Outcome
 from rsqp.probes.breaks import Break, find_break
 from rsqp.probes.line import CLEAR, along
@@ -35,6 +36,8 @@ class Kinks:
     examiner: Examiner = attrs.field(validator=satisfies(Examiner))
 
     def __call__(self, inquiry: Inquiry, /) -> Evidence:
+        if has_kinks(inquiry.state):  # they are declared, and so part of the model
+            return self.examiner(inquiry)
         state, smooth = inquiry.state, None if inquiry.doubted else self.examiner(inquiry)
         # An examiner that has had to measure the noise has met with something unforeseen.
         if smooth is not None and (smooth.noise is None or state.frame.roughness is not None):

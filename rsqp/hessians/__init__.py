@@ -5,6 +5,7 @@ from rsqp.hessians.bfgs import BFGS
 from rsqp.hessians.constant import Constant
 from rsqp.hessians.estimated import Estimated
 from rsqp.hessians.exact import Exact
+from rsqp.hessians.gauss_newton import GaussNewton
 from rsqp.hessians.limited import Limited
 from rsqp.hessians.limited_memory import LimitedMemory
 from rsqp.hessians.protocol import HessianPolicy, Site
@@ -19,6 +20,7 @@ __all__ = [
     "Curvature",
     "Estimated",
     "Exact",
+    "GaussNewton",
     "HessianPolicy",
     "Limited",
     "LimitedMemory",

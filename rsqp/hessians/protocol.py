@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import attrs
 
 from rsqp.kernels.arrays import Matrix, Vector
-from rsqp.model import Curvature, Linearisation, Multipliers
+from rsqp.model import Composite, Curvature, Linearisation, Multipliers
 
 
 @attrs.frozen(eq=False)
@@ -30,10 +30,16 @@ class Site:
         position: The point itself, or None if it is not known.
         iteration: The number of steps so far. A warm start keeps H, but counts from 0 again.
         fall: How much the Lagrangian's value fell over the last step, or None at a start and
-            wherever ``exact`` is given.
+            wherever ``exact`` is given without ``composite``.
         noise: The error that ``fall`` may have.
         measured: At a restart after an examination, the Hessian that it measured, as a positive
             definite array. Otherwise None.
+        composite: The structure of the objective, if it is one from `rsqp.objectives`. On the
+            sparse path it is None if a row or a plain function adds curvature of its own.
+        remainder: The part of ``change`` that the curvature of that objective's outer function
+            does not explain, or None at a start and without ``composite``.
+        promise: With ``remainder``, the ``fall`` that the model predicted for the full step. It is
+            0 if noise hides so small a fall.
     """
 
     model: Linearisation
@@ -50,6 +56,9 @@ class Site:
     fall: float | None = None
     noise: float = 0.0
     measured: Matrix | None = None
+    composite: Composite | None = None
+    remainder: Vector | None = None
+    promise: float = 0.0
 
 
 class HessianPolicy(Protocol):

@@ -93,7 +93,7 @@ def bends_at(
     layout = oracle.layout
     patterned = layout.detected is not None and bool(layout.detected.members)
     many = len(point.x) > (_MANY if patterned else _GROUPS)
-    if many and layout.sparse and oracle.problem.gradient is not None:
+    if many and layout.sparse and (oracle.problem.gradient is not None or oracle.structure):
         return _by_groups(oracle, point, derivatives)
     return _Ladder(oracle, point, derivatives, patterned).climb(noise, shares)
 

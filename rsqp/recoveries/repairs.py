@@ -96,7 +96,9 @@ class Pattern:
     """Tests a pattern of nonzeros that was detected, and widens it if an entry was missed."""
 
     def __call__(self, review: Review, /) -> Restart | None:
-        if review.state.frame.layout.detected is not None and (review.outcome or _is_due(review)):
+        layout = review.state.frame.layout
+        detected = layout.detected or (layout.inner and layout.inner.detected)
+        if detected and (review.outcome or _is_due(review)):
             return Restart("wider pattern", wider_pattern=True)
         return None
 

@@ -8,7 +8,7 @@ import attrs
 from rsqp.evaluation.noise import HIDDEN
 from rsqp.evidence import Evidence
 from rsqp.kernels.arrays import inner
-from rsqp.measures import noise_of_lagrangian, unit_at, user_multipliers_at
+from rsqp.measures import has_kinks, noise_of_lagrangian, unit_at, user_multipliers_at
 from rsqp.state import State
 from rsqp.stopping import Tolerances
 from rsqp.stopping.residuals import residuals_at
@@ -55,7 +55,7 @@ def accuracy_of(state: State, evidence: Evidence, wanted: Tolerances, optimal: b
     if state.frame.roughness is not None and noise > wanted.negligible_fall(state):
         short = noisy = True
     cause: _Cause | None = None
-    if optimal and evidence.kinked:
+    if optimal and evidence.kinked and not has_kinks(state):
         cause = "kinks"
     elif optimal and (short or found.feasibility > wanted.feasibility):
         noisy = (noisy or not short) and found.clear_feasibility <= wanted.feasibility

@@ -8,6 +8,7 @@ from rsqp.evaluation.names import row_names, titled, variable_name
 from rsqp.evaluation.oracle import needs_differences
 from rsqp.kernels.arrays import Vector, largest
 from rsqp.measures import reach_at
+from rsqp.objectives.terms import structure_of
 from rsqp.outcome import Outcome
 from rsqp.probes.derivatives import WrongDerivative
 from rsqp.problem import Problem
@@ -101,6 +102,8 @@ def stalled(
             "A check of the derivatives at x found no wrong entry. A function may be noisy, not "
             "smooth or not finite near x: restate it, loosen the tolerance or try another start."
         )
+    if not wrong and feasible and structure_of(problem) is None:
+        advice += " If the objective takes a norm or a maximum, state it with `rsqp.objectives`."
     point = _standing(problem, state, feasible)
     return f"The run stalled: no step makes progress. x is the best point seen, {point} {advice}"
 

@@ -71,4 +71,5 @@ def linearise(
         like.lower if like else times(layout.row_lower, rows),
         like.upper if like else times(layout.row_upper, rows),
         *scaled_room(point.x, layout.lower, layout.upper, variables),
+        derivatives.chain is not None,
     )

@@ -60,6 +60,8 @@ def sizes_at(
     row_bends: Vector | None = None,
 ) -> Sizes:
     """The sizes over these lengths. The bends are those that the functions are known to have."""
+    if derivatives.chain is not None:
+        bend = max(bend, derivatives.chain.size(lengths))
     objective, lengths = _objective_size(layout, point, derivatives, lengths, bend)
     objective = max(objective, _ABOVE_NOISE * noise.objective * (objective > 0))
     objective = min(objective, 1 / _NOTHING) if objective > _NOTHING else 1.0

@@ -4,6 +4,7 @@ Measuring costs evaluations. A start with ordinary numbers and even effects is t
 until the run gives cause for doubt.
 """
 
+import math
 from typing import Any
 
 import attrs
@@ -34,12 +35,14 @@ from rsqp.kernels.arrays import (
     Matrix,
     Vector,
     any_nonzero,
+    inner,
     largest,
     largest_product,
     largest_ratio,
     read_only,
 )
 from rsqp.kernels.differences import largest_blur
+from rsqp.kernels.matrices import absolute
 from rsqp.probes.bends import Bends, bends_at
 from rsqp.probes.line import CLEAR
 from rsqp.probes.noise import belied, flat_functions, measure_noise, unsmooth
@@ -76,7 +79,12 @@ def noise_of(
 ) -> Noise:
     """Each function's noise at a point."""
     values = point.x, point.objective, point.rows, derivatives.gradient, derivatives.jacobian
-    return noise_at(oracle.differences.precision, roughness, *values)
+    noise = noise_at(precision := oracle.differences.precision, roughness, *values)
+    if (chain := derivatives.chain) is None:
+        return noise
+    # The slopes cancel at a minimum, but the rounding of the inner values does not.
+    terms = chain.slopes * (absolute(chain.jacobian) @ np.abs(point.x))
+    return Noise(noise.objective + precision * math.sqrt(inner(terms, terms)), noise.rows)
 
 
 def gauge_for(
@@ -145,6 +153,7 @@ def measured(
         again: Whether to take the differences again in any case.
     """
     layout, point, derivatives = oracle.layout, old.point, old.derivatives
+    oracle, fresh_by = oracle.smoothed(derivatives), oracle.holding(derivatives)
     noise, guess = noise_of(oracle, old.roughness, point, derivatives), old.sizes.variables
     before, count = oracle.gauge, len(point.rows) + 1
     oracle = oracle.with_gauge(attrs.evolve(before, lengths=guess))
@@ -173,7 +182,7 @@ def measured(
         )
         change = lengths / before.lengths * (oracle.gauge.blur / before.blur) ** 0.5
         if again or largest(np.log(change)) > np.log(CLOSE):
-            fresh = oracle.derivatives(point)
+            fresh = fresh_by.with_gauge(oracle.gauge).derivatives(point)
             derivatives = fresh if fresh.finite else derivatives
     free = found.among((found.functions > 0) | ~held[found.variables])
     most = free.largest(free.over(lengths), count)
@@ -207,9 +216,8 @@ def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> S
         idle = np.ones(len(point.rows) + 1) @ abs(slopes_of(survey.derivatives)) == 0
         doubtful = doubtful or bool(np.any(idle & tiny))
     if odd and not doubtful:
-        doubtful = bool(
-            belied(oracle, point, survey.derivatives, noise, AWAY * survey.sizes.variables).any()
-        )
+        smooth, moves = oracle.smoothed(survey.derivatives), AWAY * survey.sizes.variables
+        doubtful = bool(belied(smooth, point, survey.derivatives, noise, moves).any())
     if (estimated or doubtful) and (
         heard := with_noise_checked(oracle, survey, noise)
     ) is not survey:
@@ -223,7 +231,7 @@ def _checked(oracle: Oracle, survey: Survey, noise: Noise, estimated: bool) -> S
 
 def with_noise_checked(oracle: Oracle, survey: Survey, noise: Noise) -> Survey:
     """The survey itself if one value bears the derivatives out, or else with measured noise."""
-    here = survey.point, survey.derivatives
+    here, oracle = (survey.point, survey.derivatives), oracle.smoothed(survey.derivatives)
     if not any_nonzero(suspects := unsmooth(oracle, *here, noise)):
         return survey
     found = measure_noise(oracle, survey.point, noise.together, suspects)
@@ -286,7 +294,8 @@ def _is_doubtful(oracle: Oracle, survey: Survey, noise: Noise) -> bool:
 def _is_level(oracle: Oracle, survey: Survey, noise: Noise) -> bool:
     """Whether the objective's differences are not far enough above its noise to give its size."""
     slope = largest_product(survey.derivatives.gradient, survey.sizes.variables)
-    return oracle.problem.gradient is None and 0 < slope < _LEVEL * noise.objective
+    plain = oracle.problem.gradient is None and oracle.structure is None
+    return plain and 0 < slope < _LEVEL * noise.objective
 
 
 def _sized_by_bends(oracle: Oracle, survey: Survey, noise: Noise) -> Survey | None:

@@ -26,7 +26,7 @@ from rsqp.kernels.residuals import (
     slope_terms,
     split_slopes,
 )
-from rsqp.measures import bend_at, reach_at, unit_at
+from rsqp.measures import bend_at, gap_at, reach_at, unit_at
 from rsqp.probes.noise import LOUDEST
 from rsqp.state import State
 from rsqp.subproblems import Direction
@@ -39,6 +39,7 @@ _MODEL = 1e2  # Q's promise rests on an approximate H, so it may be this much la
 _LEARNT = 5  # steps, after which H is good enough for Q's promise to stand alone
 _IDLE = 3  # steps that gain only noise, after which differences have led as far as they can
 _ROUNDED = 1e-10  # of the size; the rounding of a point a million lengths from the start
+_ROUND = 1e2  # where a norm is round, its gap goes with the square of the error in x
 _PLAIN = 1e3  # times the gradient; smaller multipliers need no closer look
 
 
@@ -90,7 +91,7 @@ def misses_at(state: State) -> tuple[float, float]:
 
 def residuals_at(state: State, direction: Direction | None, stuck: bool = False) -> Residuals:
     """The residuals with the direction's multipliers, or without one, with the state's."""
-    frame, (gradient, jacobian) = state.frame, attrs.astuple(state.derivatives, recurse=False)
+    frame, gradient, jacobian = state.frame, state.derivatives.gradient, state.derivatives.jacobian
     layout, lengths, rows = (
         frame.layout,
         frame.sizes.variables,
@@ -123,7 +124,8 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
 
     def slack(deviations: float) -> float:
         limits = layout.row_lower, layout.row_upper
-        return slackness(multipliers, state.point.rows, *limits, state.noise.rows, deviations)
+        of_rows = slackness(multipliers, state.point.rows, *limits, state.noise.rows, deviations)
+        return of_rows + _ROUND * gap_at(state)
 
     learnt = direction is not None and len(state.trail.steps) >= min(len(state.x), _LEARNT)
     feasibility, clear_feasibility = misses_at(state)

@@ -83,7 +83,8 @@ class Tolerances:
             if not (stuck or (arrived and has_settled(progress))):
                 return None
         read = _READ if state.frame.estimated is None else _READ_ESTIMATED
-        if residuals.slope > read * self.optimality and can_be_polished(progress):
+        steep = residuals.slope > read * self.optimality and state.derivatives.chain is None
+        if steep and can_be_polished(progress):
             return None
         if residuals.optimality <= self.optimality or self.is_not_worth_more(residuals):
             return Outcome.optimal

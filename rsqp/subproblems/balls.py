@@ -57,6 +57,7 @@ def with_columns(program: Program, columns: Matrix) -> Program:
         matrix=_placed(program.matrix, 0, total) + _placed(columns, old, total),
         lower=np.insert(program.lower, old, -free),
         upper=np.insert(program.upper, old, free),
+        axes=None,
     )
 
 
@@ -104,6 +105,7 @@ def _with_epigraph(
         upper=np.concatenate(upper),
         stiffness=stiffness,
         cones=cones,
+        axes=None,
     )
 
 

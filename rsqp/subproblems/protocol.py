@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import attrs
 
 from rsqp.kernels.arrays import Vector, locked_vector
-from rsqp.model import Linearisation, Multipliers, Radii
+from rsqp.model import Composite, Linearisation, Multipliers, Radii
 from rsqp.norms import Norm
 
 
@@ -26,6 +26,7 @@ class Request:
         last_step: The step that led to the present point, or None at a start.
         optional: Whether the caller can do without an answer, as it can for a second-order
             correction. The subproblem should then return None rather than work hard.
+        composite: The structure of the objective, if it is one from `rsqp.objectives`.
     """
 
     model: Linearisation
@@ -39,6 +40,7 @@ class Request:
     memory: Any = None
     last_step: Vector | None = None
     optional: bool = False
+    composite: Composite | None = None
 
 
 @attrs.frozen(eq=False)
@@ -55,6 +57,8 @@ class Direction:
         residual: The amount by which each linearised row was allowed to miss its limits (r), or
             None if the step meets the linearised constraints.
         memory: Anything that the subproblem wants back in its next request.
+        slopes: If the objective has declared kinks, the ``slopes`` of its `Composite` with the
+            subgradients that hold at the end of the step. Otherwise None.
     """
 
     step: Vector = attrs.field(converter=locked_vector)
@@ -63,6 +67,7 @@ class Direction:
     curvature: float
     residual: Vector | None = None
     memory: Any = None
+    slopes: Vector | None = None
 
 
 class Subproblem(Protocol):

@@ -7,7 +7,16 @@ import numpy as np
 
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program, Solution
-from rsqp.kernels.arrays import Matrix, Vector, any_nonzero, appended, clip, inner, read_only
+from rsqp.kernels.arrays import (
+    Matrix,
+    Vector,
+    any_nonzero,
+    appended,
+    clip,
+    inner,
+    largest,
+    read_only,
+)
 from rsqp.kernels.curvature import quadratic_form, stiffness_matrix
 from rsqp.kernels.matrices import plus_diagonal, product, stacked, to_path
 from rsqp.kernels.programs import on_bounds, program_limits, with_forces, within_box
@@ -15,9 +24,11 @@ from rsqp.model import Linearisation, Multipliers, Structured
 from rsqp.subproblems.achieved import as_achieved
 from rsqp.subproblems.balls import box_around, with_ball
 from rsqp.subproblems.first import Relaxation, into_ball
+from rsqp.subproblems.kinks import slopes_in, with_kinks
 from rsqp.subproblems.protocol import Direction, Request
 
 _ON_BOUND = 1e-12  # in scaled units; a step that ends this near to a hard bound has reached it
+_SHORT_OF = 1e-7  # in scaled units; the most by which a cone solver misses an active bound
 _TRACE = 1e-3  # of a multiplier that would change its sign; it still predicts the next active set
 
 
@@ -45,11 +56,21 @@ def solve_quadratic(
         program = objective_program(model, request.hessian, low - origin, high - origin, values)
         program = _moved(program, origin)
 
+    own_rows, composite = program.matrix.shape[0], request.composite
     guess, feasible = _guess(request, program), relaxation is not None
-    solution = solve_program(program, guess, feasible=feasible, quick=request.optional)
+    quick = request.optional
+    if composite is not None and composite.kinks:  # without a guess, there is no quick way
+        program, guess, quick = with_kinks(program, composite, origin), None, False
+    solution = solve_program(program, guess, feasible=feasible, quick=quick)
     if solution is None:
         return None
-    step = solution.x if origin is None else solution.x + origin
+    step = solution.x[:size] if origin is None else solution.x[:size] + origin
+    if program.cones is not None:  # an interior answer stops just short of the bounds that hold it
+        forces = solution.multipliers[:size]
+        ends = np.where(forces > 0, high, low)
+        step = np.where(
+            (forces != 0) & (np.abs(ends - step) < _SHORT_OF * (largest(step) + 1)), ends, step
+        )
     if isinstance(box, float) and box == np.inf and request.step_norm(step) > radius:
         # A ball that is no box costs further rows or cones, so it is added only if it binds.
         start = np.zeros(size) if origin is None else origin
@@ -59,11 +80,12 @@ def solve_quadratic(
         step = into_ball(model, solution.x[:size] + start, request.step_norm, radius)
     multipliers = _multipliers(request, solution, step)
     bend = curvature_along(request.hessian, step)
+    slopes = slopes_in(solution, composite, own_rows) if composite and composite.kinks else None
     if relaxation is None:
-        plain = Direction(step, multipliers, -request.violation, bend, None, memory)
+        plain = Direction(step, multipliers, -request.violation, bend, None, memory, slopes)
         return as_achieved(request, plain) if model.sparse else plain  # DAQP meets its rows
     left = relaxation.residual if any_nonzero(relaxation.residual) else None
-    claimed = Direction(step, multipliers, relaxation.violation_change, bend, left, memory)
+    claimed = Direction(step, multipliers, relaxation.violation_change, bend, left, memory, slopes)
     return as_achieved(request, claimed)
 
 
@@ -95,12 +117,12 @@ def objective_program(
     """
     lower, upper = program_limits(low, high, model.lower, model.upper, values)
     if type(hessian) is not Structured:
-        quadratic = to_path(hessian, model.sparse)
+        quadratic, axes = to_path(hessian, model.sparse), None
     elif not model.sparse:
-        quadratic = dense_sum(hessian, model.jacobian)
+        quadratic, axes = dense_sum(hessian, model.jacobian), hessian.axes
     else:
         return _sparse_sum(model, hessian, lower, upper)
-    return Program(quadratic, model.gradient, model.jacobian, lower, upper)
+    return Program(quadratic, model.gradient, model.jacobian, lower, upper, None, None, axes)
 
 
 def _sparse_sum(model: Linearisation, hessian: Structured, lower: Vector, upper: Vector) -> Program:

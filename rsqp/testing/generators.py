@@ -151,7 +151,7 @@ def _linearisation(
     order = source.order(count)
     rows = (part[order] for part in (values, jacobian, lower, upper))
     parts = source.grid(-2, 2, size), *rows, step_lower, step_upper
-    return Linearisation(*map(read_only, parts))
+    return Linearisation(*map(read_only, parts))  # type: ignore[arg-type]
 
 
 def _case(source: _Source, kind: str, size: int, count: int, bounds: bool, hessians: bool) -> Case:

@@ -111,7 +111,7 @@ def _sites(curvatures: Matrix, lengths: Vector) -> Iterator[Site]:
     axes = np.linalg.qr(random.standard_normal((size, size)))[0]
     gradient, row, far = random.standard_normal(size), np.ones((1, size)), np.full(size, np.inf)
     parts = gradient, np.zeros(1), row, np.full(1, -np.inf), np.zeros(1), -far, far
-    model = Linearisation(*map(read_only, parts))
+    model = Linearisation(*map(read_only, parts))  # type: ignore[arg-type]
     multipliers = Multipliers(read_only(np.ones(1)), read_only(np.zeros(size)))
 
     def site(values: Vector, step: Vector) -> Site:

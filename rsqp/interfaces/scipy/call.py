@@ -28,6 +28,7 @@ class Call:
     Attributes:
         problem: The problem, whose functions are parts of ``model``.
         model: The record of where the user's functions were last evaluated.
+        settings: The keyword arguments of `solve`.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Call:
             warnings.warn(text, OptimizeWarning, stacklevel=caller)
         scheme = translate.difference_scheme(jac, constraints, problem)
         self._solver = translate.to_solver(options, scheme)
-        self._settings = translate.run_settings(options, callback)
+        self.settings = translate.run_settings(options, callback)
         self._verbosity = translate.verbosity(options)
         self._x0, self._options = x0, options
 
@@ -87,8 +88,8 @@ class Call:
     def _run(self) -> Result:
         problem, solver, table = self.problem, self._solver, self._verbosity > 1
         if "workers" not in self._options:
-            return solve(problem, solver, self._x0, display=table, **self._settings)
+            return solve(problem, solver, self._x0, display=table, **self.settings)
         with translate.worker_map(self._options["workers"], needs_differences(problem)) as each:
             differences = attrs.evolve(solver.differences, workers=each)
             solver = attrs.evolve(solver, differences=differences)
-            return solve(problem, solver, self._x0, display=table, **self._settings)
+            return solve(problem, solver, self._x0, display=table, **self.settings)

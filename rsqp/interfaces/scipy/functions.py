@@ -1,6 +1,7 @@
 """SciPy's ways of giving a function and its derivatives, as plain functions of x."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import attrs
@@ -12,6 +13,7 @@ from rsqp._validation import check_callable
 from rsqp.evaluation.returned import as_vector
 from rsqp.interfaces.scipy.stateful import StatefulModel
 from rsqp.kernels.arrays import Vector
+from rsqp.objectives.terms import Objective, wrapped
 
 SCHEMES = {"2-point": "forward", "3-point": "central", "cs": "complex"}
 
@@ -84,6 +86,7 @@ def objective_functions(
     check_callable(hessp, "hessp")
     args = args if isinstance(args, tuple) else (args,)
     objective = with_arguments(fun, args)
+    structured = isinstance(fun, Objective) and not (callable(jac) or jac is True)
     if jac is True or jac is np.True_:
         both = _ValueAndGradient(objective)
         objective, gradient = both.value, both.gradient
@@ -93,6 +96,9 @@ def objective_functions(
     if hessian is None and hessp is not None:
         # Products are taken later than the operator is made, so each of them checks the model.
         hessian = _WithArguments(_operator, (model.derivative(with_arguments(hessp, args)),))
+    if structured:
+        bound = partial(with_arguments, arguments=args)
+        return wrapped(wrapped(fun, bound, bound), model.value, model.derivative), None, hessian
     return model.value(objective), model.derivative(gradient), hessian
 
 

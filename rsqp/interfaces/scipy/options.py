@@ -12,7 +12,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
 
 from rsqp._validation import check_callable, check_count
 from rsqp.evaluation.differences import Differences, Map
-from rsqp.evaluation.oracle import has_hessians
+from rsqp.evaluation.oracle import has_gradient, has_hessians
 from rsqp.interfaces.scipy.functions import SCHEMES
 from rsqp.interfaces.scipy.tolerance import stopping_for
 from rsqp.presets import default
@@ -103,7 +103,7 @@ def difference_scheme(jac: Any, constraints: list[Any], problem: Problem) -> str
     """
     if isinstance(jac, str):
         return SCHEMES[jac]
-    asked = {None} if problem.gradient is None else set()
+    asked = set() if has_gradient(problem) else {None}
     for given, block in zip(constraints, problem.constraints, strict=True):
         if block.jacobian is None:
             asked.add(given.get("jac") if isinstance(given, dict) else getattr(given, "jac", None))
@@ -137,13 +137,17 @@ def verbosity(options: dict[str, Any]) -> int:
     return int(level)
 
 
+def wants_result(callback: Any) -> bool:
+    """Whether a callback takes an `OptimizeResult`, and not x alone."""
+    try:
+        return list(inspect.signature(callback).parameters) == ["intermediate_result"]
+    except ValueError:  # some built-in functions have no signature
+        return False
+
+
 def _adapted(callback: Any) -> Callable[[State, Info], Any]:
     check_callable(callback, "callback")
-    try:
-        wants_result = list(inspect.signature(callback).parameters) == ["intermediate_result"]
-    except ValueError:  # some built-in functions have no signature
-        wants_result = False
-    if not wants_result:
+    if not wants_result(callback):
         return lambda state, _: callback(state.x.copy())
     return lambda state, _: callback(
         intermediate_result=OptimizeResult(

@@ -1,6 +1,6 @@
 """A result in SLSQP's form."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -23,6 +23,18 @@ _STATUS = {
     Outcome.time_limit: 12,
     Outcome.stopped: 99,
 }
+
+
+class Reported(OptimizeResult):  # type: ignore[misc]
+    """A result whose keys hold plain data. Its richer fields are attributes, which no copy has."""
+
+    def beside(self, **fields: Any) -> Self:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OptimizeResult, (dict(self),)
 
 
 def to_scipy(result: Result) -> OptimizeResult:
