@@ -24,6 +24,7 @@ from rsqp.interfaces.scipy.curve_fit import curve_fit
 from rsqp.interfaces.scipy.least_squares import least_squares
 from rsqp.interfaces.scipy.minimize import minimize, scipy_method
 from rsqp.interfaces.scipy.replacing import replacing_slsqp
+from rsqp.interior.choice import Interior
 from rsqp.model import Linearisation, Multipliers
 from rsqp.norms import distance
 from rsqp.outcome import Outcome
@@ -44,6 +45,7 @@ __all__ = [
     "Constraint",
     "Differences",
     "Info",
+    "Interior",
     "Limit",
     "Linearisation",
     "Multipliers",

@@ -26,6 +26,7 @@ bare = Solver(
     line_search=Armijo(),
     hessian=BFGS(shrink=1, rank_one=False),
     radius=radius.Fixed(),
+    interior=None,
     scaling=Unscaled(),
     survey=False,
     examiner=None,

@@ -8,6 +8,7 @@ from rsqp._validation import check_protocol, satisfies
 from rsqp.evaluation.differences import Differences
 from rsqp.examiners import Examination, Examiner, Kinks
 from rsqp.hessians import Automatic, HessianPolicy
+from rsqp.interior.choice import Interior
 from rsqp.linesearch import Corrected, Interpolating, LineSearch, NonMonotone
 from rsqp.norms import L2, LInf, Norm
 from rsqp.penalty import Lowering, PenaltyRule
@@ -57,6 +58,8 @@ class Solver:
         line_search: Chooses how far to go along the direction (step 4).
         hessian: Chooses the matrix that models the curvature (step 5).
         radius: Chooses the longest step that is allowed (step 5).
+        interior: Says when a run takes interior steps in place of those that the parts above
+            choose. With None, it never does.
         stopping: Proposes when the run ends, and with which outcome.
         examiner: Measures what such a proposal takes on trust. With None, the proposal stands.
         survey: Whether the start may cost evaluations beyond its values and derivatives, to
@@ -78,6 +81,9 @@ class Solver:
     )
     hessian: HessianPolicy = attrs.field(default=Automatic(), validator=satisfies(HessianPolicy))
     radius: RadiusRule = attrs.field(default=Adaptive(), validator=satisfies(RadiusRule))
+    interior: Interior | None = attrs.field(
+        default=Interior(), validator=attrs.validators.instance_of((Interior, type(None)))
+    )
     stopping: StoppingTest = attrs.field(default=Tolerances(), validator=satisfies(StoppingTest))
     examiner: Examiner | None = attrs.field(default=Kinks(Examination()), validator=_examiner)
     survey: bool = attrs.field(default=True, validator=attrs.validators.instance_of(bool))

@@ -9,6 +9,7 @@ from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.noise import Noise, Roughness
 from rsqp.evaluation.oracle import Counts, Derivatives, Point
 from rsqp.evidence import Evidence
+from rsqp.interior.barrier import Barrier
 from rsqp.kernels.arrays import Mask, Matrix, Vector
 from rsqp.kernels.records import fingerprint, keeps_locks
 from rsqp.linesearch import Line, Stride
@@ -80,6 +81,7 @@ class Trail:
         places: The values and derivatives at the last few of those points.
         idle: How many steps in a row changed P only by its noise, or were cut though tiny.
         creeping: How many steps were cut or went up, since the last one that gained much.
+        search: What the line search wants back.
     """
 
     curvature: Vector
@@ -88,6 +90,7 @@ class Trail:
     places: tuple[tuple[Point, Derivatives], ...] = ()
     idle: int = 0
     creeping: int = 0
+    search: Any = None
 
 
 @keeps_locks
@@ -119,6 +122,8 @@ class State:
         evidence: The examiner's `Evidence` on the verdict, or None while the run goes on.
         best: The best earlier state, or None if this one is the best so far. Feasible states rank
             first, by their objective. The others rank by their violation.
+        barrier: Private. It holds the slacks and the duals of interior steps, and is None while the
+            run takes the other steps.
     """
 
     point: Point
@@ -139,6 +144,7 @@ class State:
     residuals: Any = attrs.field(default=None, repr=False)
     evidence: Evidence | None = attrs.field(default=None, repr=False)
     best: "State | None" = attrs.field(default=None, repr=False)
+    barrier: Barrier | None = attrs.field(default=None, repr=False)
 
     @property
     def x(self) -> Vector:

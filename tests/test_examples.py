@@ -18,7 +18,7 @@ SHOWN = {
     "portfolio": r"optimal: return 5.06%, volatility 8.00%",
     "predictive_control": r"ends 0.0[01]\d rad from upright",
     "rivals": r"paper +optimal.*paper +optimal",
-    "trajectory": r"optimal: 5.121 s",
+    "trajectory": r"optimal: 4.821 s",
     "verdicts": r"SLSQP: success at x = \[(?!2200 )[^\n]*\n"
     r" +rsqp: +optimal at x = \[2200 4.7e-06\].*"
     r"SLSQP: failed.*optimal at x = \[0.6 0.8\].*"

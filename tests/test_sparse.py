@@ -139,7 +139,7 @@ def concave_at_its_bounds(pairs):
     ids=["equalities", "indefinite with a bound", "control"],
 )
 def test_an_iteration_near_the_solution_costs_one_factorisation(problem, start, work):
-    solver, near = rsqp.Solver(stopping=lambda progress: None, examiner=None), []
+    solver, near = rsqp.Solver(stopping=lambda progress: None, examiner=None, interior=None), []
     state = rsqp.init(problem, solver, start)
     while len(near) < 3:
         state, info = rsqp.step(problem, solver, state)

@@ -125,23 +125,42 @@ class System:
         """The transpose of A, made at a tenth of SciPy's cost."""
         return with_entries(self._pattern.transposed, self._matrix.data)
 
+    @property
+    def positive(self) -> int | None:
+        """The number of positive pivots in the last factorisation."""
+        return self._pattern.positive
+
     def factorise(
-        self, kept: Mask, shift: Vector | float = 0.0, softness: Vector | float = 0.0
+        self,
+        kept: Mask,
+        shift: Vector | float = 0.0,
+        softness: Vector | float = 0.0,
+        curvature: float | None = None,
     ) -> bool:
-        """Factorise over the variables and rows that are ``kept``; False if that fails."""
+        """Factorise over the variables and rows that are ``kept``; False if that fails.
+
+        Args:
+            curvature: What the regularisation is relative to, in place of the size of H. A row
+                then gets less if a large ``shift`` holds all of its variables, as a barrier does.
+        """
         pattern, size = self._pattern, self._size
         data, pivots = self._entries.copy(), self._pivots.copy()
         if not kept.all():
             data *= kept.take(pattern.upper.indices) & kept.repeat(pattern.heights)
             pivots *= kept
-        above = np.abs(data[: pattern.pivots[size - 1]]).sum()
-        curvature = max((np.abs(pivots[:size]).sum() + 2 * above) / size, _LEAST_CURVATURE)
+        shares = self._row_shares
+        if curvature is not None:
+            units = 1 / np.sqrt(1 + shift / curvature) * kept[:size]
+            shares = np.clip(row_sizes(self._matrix, units) / _FLAT, _FLATTEST**2, 1.0) ** 2
+        else:
+            above = np.abs(data[: pattern.pivots[size - 1]]).sum()
+            curvature = max((np.abs(pivots[:size]).sum() + 2 * above) / size, _LEAST_CURVATURE)
         pivots[:size] += np.where(kept[:size], shift, 1.0)
         pivots[size:] -= np.where(kept[size:], softness, 1.0)
         counts = size, len(kept) - size
         self._weights = np.repeat([1.0, curvature], counts)
         least = np.repeat([_ON_VARIABLES * curvature, -self._on_rows / curvature], counts)
-        least[size:] *= self._row_shares
+        least[size:] *= shares
         while True:
             added = self._boost * least
             data[pattern.pivots], self._correction = pivots + added, pivots + 2 * added

@@ -3,6 +3,7 @@
 import attrs
 
 from rsqp.core.answers import expected
+from rsqp.core.entry import entered
 from rsqp.core.init import (
     check_arguments,
     check_norms,
@@ -32,7 +33,7 @@ def fitted(problem: Problem, solver: Solver, state: State) -> State:
     if not (swapped := state.frame.parts.swapped(solver)):
         return attrs.evolve(state, frame=attrs.evolve(state.frame, parts=Parts(solver)))
     check_norms(solver, state.frame.layout)
-    if swapped & {"scaling", "differences", "sparse"}:
+    if swapped & {"scaling", "differences", "sparse", "interior"}:
         return _begun_again(problem, solver, state, bool(swapped & {"differences", "sparse"}))
     frame = attrs.evolve(state.frame, refuted=None)
     if swapped & {"violation_norm", "stopping", "examiner", "recoveries"}:
@@ -81,6 +82,9 @@ def _begun_again(problem: Problem, solver: Solver, old: State, evaluate: bool) -
     frame = first_frame(oracle, solver, survey)
     frame = attrs.evolve(frame, first_sizes=old.frame.first_sizes, origin=old.frame.origin)
     rows = rescaled(old.multipliers, old.frame.scaling, frame.scaling).rows
-    state = with_new_hessian(oracle, solver, state_at(oracle, solver, frame, survey, rows))
+    state = entered(
+        oracle, solver, state_at(oracle, solver, frame, survey, rows), old.iteration > 0
+    )
+    state = with_new_hessian(oracle, solver, state)
     totals = map(sum, zip(attrs.astuple(spent), attrs.astuple(state.counts), strict=True))
     return attrs.evolve(state, iteration=old.iteration, counts=Counts(*totals))

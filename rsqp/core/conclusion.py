@@ -9,7 +9,7 @@ import attrs
 from rsqp.core.answers import expected, expected_or_none
 from rsqp.core.iteration import Proposal
 from rsqp.core.onward import at_its_point, going_on, with_noise
-from rsqp.core.restart import restarted, with_the_objective
+from rsqp.core.restart import restarted, with_the_objective, without_barrier
 from rsqp.core.site import near, oracle_for, value_near
 from rsqp.core.trail import REMEMBERED, is_slow
 from rsqp.evaluation.oracle import Oracle, needs_differences
@@ -48,6 +48,10 @@ class Conclusion:
         solver, judge, proposal = self.solver, self.judge, self.info.proposal
         if state.frame.rows_first and judge.tolerances.accepts_rows(state):
             return with_the_objective(self.oracle, solver, state), "rows met"
+        if state.barrier is not None and proposal is None:
+            return state, None  # the repairs and the recoveries are made for the other steps
+        if state.barrier is not None and proposal not in (None, Outcome.optimal):
+            return without_barrier(self.oracle, solver, state), "active set"
         if repaired := self._asked(solver.repairs, state, proposal):
             return repaired
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rsqp._validation import real_array
 from rsqp.core.answers import expected
+from rsqp.core.entry import entered
 from rsqp.core.merit import violation_at
 from rsqp.core.parts import Parts
 from rsqp.core.site import with_new_hessian
@@ -24,6 +25,8 @@ from rsqp.scaling.rules import linearise
 from rsqp.scaling.survey import Survey, noise_of, survey_start
 from rsqp.solver import Solver
 from rsqp.state import Frame, State, Trail
+from rsqp.subproblems import Request
+from rsqp.subproblems.quadratic import solve_quadratic
 
 
 @quietly
@@ -65,7 +68,8 @@ def init(
             raise ValueError(f"multipliers must be {count} finite numbers, one a row")
         rows = _allowed(rows, frame.layout.row_lower, frame.layout.row_upper)
         rows = rows * frame.scaling.objective / frame.scaling.rows
-    return with_new_hessian(oracle, solver, state_at(oracle, solver, frame, survey, rows))
+    state = entered(oracle, solver, state_at(oracle, solver, frame, survey, rows), rows is not None)
+    return with_new_hessian(oracle, solver, state)
 
 
 def check_arguments(problem: Problem, solver: Solver) -> None:
@@ -173,9 +177,24 @@ def _warm(oracle: Oracle, solver: Solver, frame: Frame, survey: Survey, old: Sta
     if not swapped & {"scaling", "penalty", "violation_norm"}:
         state = evolve(state, penalty=Penalty(old.penalty.value))
     same = old.frame.layout.sparse == layout.sparse and not swapped & {"scaling", "hessian"}
-    if not same or has_hessians(oracle.problem) or old.counts.hessians:
-        return with_new_hessian(oracle, solver, state)
-    return evolve(state, hessian=old.hessian)
+    if not same or has_hessians(oracle.problem) or old.counts.hessians or old.barrier:
+        active = with_new_hessian(oracle, solver, state)
+    else:
+        active = evolve(state, hessian=old.hessian)
+    if solver.interior is None or not (solver.interior.always or _has_lost_its_set(solver, active)):
+        return active
+    if (state := entered(oracle, solver, state, warm=True)).barrier is None:
+        return evolve(active, counts=oracle.counts)
+    return with_new_hessian(oracle, solver, state)
+
+
+def _has_lost_its_set(solver: Solver, state: State) -> bool:
+    """Whether a few repairs of the earlier active set fail to solve a sparse run's first Q."""
+    if not state.model.sparse:
+        return False
+    known = state.model, state.hessian.matrix, state.radii, solver.violation_norm, solver.step_norm
+    request = Request(*known, state.violation, multipliers=state.multipliers, optional=True)
+    return solve_quadratic(request) is None
 
 
 def rescaled(multipliers: Multipliers, old: Scaling, new: Scaling) -> Multipliers:

@@ -33,7 +33,7 @@ class Proposal:
 def iteration(oracle: Oracle, solver: Solver, state: State) -> tuple[State, Info, Proposal | None]:
     """The next state and what led to it; and a proposal to end there, if the test makes one."""
     # Steps 1 and 2: the least residual that the linearised constraints allow, then Q.
-    request, part = _request(oracle, solver, state), solver.subproblem
+    request, part = request_at(oracle, solver, state), solver.subproblem
     direction = expected_or_none(part(request), Direction, "subproblem", part)
     if direction is not None and direction.slopes is not None:
         state = with_subgradient(oracle, state, direction.slopes)
@@ -81,7 +81,7 @@ def ask(
     return state, Proposal(outcome, progress)
 
 
-def _request(oracle: Oracle, solver: Solver, state: State) -> Request:
+def request_at(oracle: Oracle, solver: Solver, state: State) -> Request:
     model, composite = state.model, composite_at(oracle, state)
     if state.frame.rows_first:
         model, composite = attrs.evolve(model, gradient=read_only(0.0 * model.gradient)), None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
@@ -58,6 +59,17 @@ def violation_at(norm: Norm, frame: Frame, point: Point) -> float:
     return distance(norm, point.rows * rows, layout.row_lower * rows, layout.row_upper * rows)
 
 
+def noise_of_merit(state: State, penalty: float) -> float:
+    """That of P. A row's noise enters phi once the row is missed at all."""
+    scaling = state.frame.scaling
+    noise = state.noise.objective * scaling.objective
+    if state.violation:
+        rows = largest_missed(state.noise.rows, scaling.rows, state.point.excess)
+        noise += penalty * (EPSILON * state.violation + min(rows, state.violation))
+    noise *= _ROUNDINGS if state.frame.roughness is None else DEVIATIONS
+    return noise if noise < math.inf else 0.0
+
+
 class Path:
     """The points along one direction, each evaluated once."""
 
@@ -91,12 +103,16 @@ class Path:
             start,
             self._shortest(),
             self._longest,
-            self._noise(),
+            noise_of_merit(state, penalty),
             direction.curvature,
             tuple([f + penalty * phi for f, phi in earlier]),
             self._corrected,
             self._arc,
             state.frame.layout.sparse,
+            self._parts,
+            partial(self._parts, -1.0),
+            objective_slope,
+            state.trail.search,
         )
 
     def _shortest(self) -> float:
@@ -111,15 +127,12 @@ class Path:
         differences = largest_ratio(times(step, units), self._oracle.steps(x))
         return max(shortest, _OF_A_STEP / max(differences, 1.0))
 
-    def _noise(self) -> float:
-        """That of P. A row's noise enters phi once the row is missed at all."""
-        state, scaling = self._state, self._scaling
-        noise = state.noise.objective * scaling.objective
-        if state.violation:
-            rows = largest_missed(state.noise.rows, scaling.rows, state.point.excess)
-            noise += self._penalty * (EPSILON * state.violation + min(rows, state.violation))
-        noise *= _ROUNDINGS if state.frame.roughness is None else DEVIATIONS
-        return noise if noise < math.inf else 0.0
+    def _parts(self, key: float) -> tuple[float, float]:
+        point, violation = self._state.point, self._state.violation
+        if key:
+            self._merit(key)
+            point, violation, _ = self._seen[key]  # type: ignore[assignment]
+        return (point.objective * self._scaling.objective if point else math.inf), violation
 
     def search(self, line: Line) -> Landing | None:
         """Step 4. A point without finite derivatives counts as one without finite values."""

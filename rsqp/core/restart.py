@@ -18,6 +18,7 @@ from rsqp.solver import Solver
 from rsqp.state import FIRST, Frame, State
 
 _NO_WEIGHT = 1e-6
+_NEAR = 1e-3  # a scaled violation
 
 
 def restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) -> State | None:
@@ -59,6 +60,17 @@ def restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) ->
 def with_the_objective(oracle: Oracle, solver: Solver, state: State) -> State:
     """A new beginning, once a run that ignored its objective has met the rows."""
     return _resized(oracle, solver, state, attrs.evolve(state.frame, rows_first=False), "rows met")
+
+
+def without_barrier(oracle: Oracle, solver: Solver, state: State) -> State:
+    """A new beginning with the active-set steps, once interior steps have stalled.
+
+    Those that never came near the rows may have led far astray, so the run then begins at x0.
+    """
+    origin, oracle = state.frame.origin, oracle_for(oracle, state)
+    if state.violation > _NEAR and (slopes := oracle.derivatives(origin)).finite:
+        state = attrs.evolve(state, point=origin, derivatives=slopes)
+    return _in_another_layout(oracle, solver, state, state.derivatives, "active set")
 
 
 def _resized(oracle: Oracle, solver: Solver, state: State, frame: Frame, reason: str) -> State:

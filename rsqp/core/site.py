@@ -83,6 +83,8 @@ def site_of(
     site = Site(
         state.model, state.multipliers, step, change, *functions, length, relaxed, *place, *fall
     )
+    if state.barrier is not None:
+        site = evolve(site, interior=True)
     if oracle.structure is not None:
         plain = any(type(term.outer) is Linear for term in terms_of(oracle.structure))
         if not site.model.sparse or (oracle.layout.linear.all() and not plain):

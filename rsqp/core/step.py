@@ -2,6 +2,7 @@
 
 from rsqp.core.branch import fitted
 from rsqp.core.conclusion import Conclusion, judge_for
+from rsqp.core.interior import interior_iteration
 from rsqp.core.iteration import iteration
 from rsqp.core.records import compile_constructors
 from rsqp.core.site import oracle_at
@@ -30,7 +31,9 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
     if (state := fitted(problem, solver, state)).outcome is not None:
         return state, Info()
     oracle, judge = oracle_at(problem, state, solver.differences.workers), judge_for(solver)
-    new, info, proposal = iteration(oracle, solver, state)
+    new, info, proposal = (interior_iteration if state.barrier else iteration)(
+        oracle, solver, state
+    )
     if info.stride is not None:
         new = evolve(new, trail=noted(oracle, state, new, info), best=judge.best_before(new, state))
     if proposal is not None:

@@ -1,5 +1,7 @@
 """What a run remembers of its last steps, and what they show of its progress."""
 
+from typing import Any
+
 from rsqp.evaluation.oracle import Oracle
 from rsqp.kernels.arrays import Vector, absolute_inner, largest
 from rsqp.kernels.constructors import evolve
@@ -26,7 +28,7 @@ _TINY = 2e-8  # lengths; a step this short that is cut has met the noise
 _NO_RADIUS = 1e-7  # lengths; a trust region this small has collapsed
 
 
-def extended(state: State, x: Vector) -> Trail:
+def extended(state: State, x: Vector, search: Any) -> Trail:
     """The trail with the step from this state to x."""
     trail, start, scaling = state.trail, state.point, state.frame.scaling
     chain, stored = state.derivatives.chain, state.derivatives.jacobian.size + len(x)
@@ -38,6 +40,7 @@ def extended(state: State, x: Vector) -> Trail:
         (*trail.places[1 - kept :], (start, state.derivatives)),
         trail.idle,
         trail.creeping,
+        search,
     )
 
 

@@ -47,7 +47,7 @@ def advance(
         expected(solver.radius.update(state.radii, trial), Radii, "radius.update", solver.radius),
         state.hessian,
         frame,
-        extended(state, point.x),
+        extended(state, point.x, landing.stride.memory),
         direction.memory,
         state.iteration + 1,
         oracle.counts,

@@ -56,7 +56,15 @@ def fault_in(
     if not any_nonzero(suspects):
         return (), 0.0
     state, oracle = attrs.evolve(inquiry.state, noise=noise), inquiry.functions
-    oracle = oracle.with_gauge(gauge_at(state, everything=True))
+    layout = oracle.layout
+    if state.barrier is not None:  # its active bounds are too near for a step towards them
+        forces = state.multipliers.bounds
+        lower, upper = (
+            np.where(forces < 0, state.x, layout.lower),
+            np.where(forces > 0, state.x, layout.upper),
+        )
+        layout = attrs.evolve(layout, lower=lower, upper=upper)
+    oracle = oracle.using(layout, oracle.differences, gauge_at(state, everything=True))
     # At a minimum the gradient vanishes, so its errors are relative to the curvature.
     floors = _SMALL * _sizes(state)
     floors[0] = min(bend_at(state, oracle.gauge.lengths), floors[0] / _SMALL) or floors[0]
@@ -91,6 +99,7 @@ def _untested(state: State, among: Mask) -> Mask:
     movable, end = frame.layout.lower < frame.layout.upper, state.point
     # A variable that a search took to its bound has the right sign, and only the sign matters.
     pressed = np.abs(state.multipliers.bounds) > _FIRMLY * np.abs(state.model.gradient)
+    pressed &= not frame.layout.sparse  # among so many, the others' gains can carry it there
     untested, later = movable & ~(pressed & (end.x != frame.origin.x)), slopes_of(state.derivatives)
     for start, derivatives in reversed(state.trail.places[-_RECENT:]):
         step, earlier = end.x - start.x, slopes_of(derivatives)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rsqp.evaluation.noise import HIDDEN, Noise
+from rsqp.evaluation.oracle import has_hessians
 from rsqp.evidence import Evidence, Metric
 from rsqp.examiners import descent
 from rsqp.examiners.confirm import confirmed, most_probes, unit_axes
@@ -29,6 +30,7 @@ _FINE = 1e-2  # of a negligible fall; longer probes would meet the walls of a cu
 _SHORTEST = 1e-10  # lengths; a first probe that is shorter might not change x
 _KEPT = 1e-3  # of a promise; a run that is still moving is not interrupted for less
 _LONG = 10  # iterations, beside which one more gradient is little
+_NO_SHIFT = 1e-4  # in scaled units; a smaller one only makes up for a singular Hessian
 _TANGENT = 1e-4  # what must be left of a vector, once the active rows have taken their part
 
 
@@ -37,6 +39,8 @@ def confirm(inquiry: Inquiry) -> Evidence | None:
     state = inquiry.state
     if getattr(state.hessian.matrix, "natural", False) and state.frame.estimated is None:
         return Evidence(examined=1.0)  # H is the Hessian, and it is convex
+    if (barrier := state.barrier) and barrier.shift <= _NO_SHIFT:  # the inertia shows no way down
+        return Evidence(examined=float(has_hessians(inquiry.functions.problem)))
     surface = Lagrangian(inquiry, state.noise)
     target = max(inquiry.negligible, _LOUD * surface.blur)
     if not (is_small(state) and len(surface.basis)):

@@ -100,7 +100,8 @@ class Lagrangian:
         basis = np.diag(units)[self.free]
         if not (len(basis) and self.active.any()):
             return basis
-        _, values, vectors = np.linalg.svd(to_path(self._normals(units)[0], False)[:, self.free])
+        normals = to_path(self._normals(units)[0], False)[:, self.free]
+        _, values, vectors = np.linalg.svd(normals, full_matrices=len(normals) < len(basis))
         return vectors[np.count_nonzero(values > _RANK * values[0]) :] @ basis
 
     def projector(self, moving: Mask) -> Callable[[Vector], Vector]:

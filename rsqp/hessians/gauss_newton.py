@@ -153,7 +153,8 @@ def _tangent(site: Site, units: Vector, radius: float) -> Matrix:
     active = (model.lower == model.upper) | ((rows != 0) & (gaps <= radius * row_sizes(normals)))
     if not len(normals := normals[active]):
         return basis
-    _, values, vectors = np.linalg.svd(normals / np.maximum(row_sizes(normals), EPSILON)[:, None])
+    normals = normals / np.maximum(row_sizes(normals), EPSILON)[:, None]
+    _, values, vectors = np.linalg.svd(normals, full_matrices=len(normals) < len(basis))
     return vectors[np.count_nonzero(values > _RANK * values[0]) :] @ basis
 
 

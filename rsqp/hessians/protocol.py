@@ -40,6 +40,8 @@ class Site:
             does not explain, or None at a start and without ``composite``.
         promise: With ``remainder``, the ``fall`` that the model predicted for the full step. It is
             0 if noise hides so small a fall.
+        interior: Whether H is for an interior step, which makes it convex itself. The policy may
+            then return the Lagrangian's Hessian as it is.
     """
 
     model: Linearisation
@@ -59,6 +61,7 @@ class Site:
     composite: Composite | None = None
     remainder: Vector | None = None
     promise: float = 0.0
+    interior: bool = False
 
 
 class HessianPolicy(Protocol):

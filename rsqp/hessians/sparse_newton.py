@@ -75,6 +75,8 @@ def newton(
         last: The answer at the last point, or None at a start.
     """
     size, slope = len(site.step), largest(site.model.gradient)
+    if site.interior:
+        return _as_it_is(hessian_at(site.multipliers.rows), last)
     matrix, caution = _first(hessian_at, site) if last is None else _next(hessian_at, site, last)
     if not (top := largest(matrix.data)) < np.inf:
         matrix, top = diagonal(np.ones(size), True), 1.0
@@ -95,6 +97,14 @@ def newton(
     natural = not (convex.shift or caution) and damping <= _UNDAMPED * top
     hessian = Structured(read_only(convex.matrix), floor, convex.stiffness, natural=natural)
     return Newton(hessian, convex, damping, caution, _probation(site, last), flatness)
+
+
+def _as_it_is(matrix: Matrix, last: Newton | None) -> Newton:
+    if not largest(matrix.data) < np.inf:
+        matrix = diagonal(np.ones(matrix.shape[0]), True)
+    if last is not None:
+        matrix = added(matrix, _zeros(last.convex.matrix))
+    return Newton(Structured(read_only(matrix)), Convex(matrix), 0.0, 0.0, 0, 1.0)
 
 
 def _first(hessian_at: Callable[[Vector], Matrix], site: Site) -> tuple[Matrix, float]:

@@ -3,6 +3,7 @@
 from rsqp.linesearch.backtracking import Armijo, Interpolating
 from rsqp.linesearch.corrected import Corrected
 from rsqp.linesearch.extending import Extending
+from rsqp.linesearch.filter import Filter
 from rsqp.linesearch.non_monotone import NonMonotone
 from rsqp.linesearch.protocol import Line, LineSearch, Stride
 from rsqp.linesearch.trust_region import TrustRegion
@@ -11,6 +12,7 @@ __all__ = [
     "Armijo",
     "Corrected",
     "Extending",
+    "Filter",
     "Interpolating",
     "Line",
     "LineSearch",

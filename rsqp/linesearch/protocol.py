@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import attrs
 
@@ -35,6 +35,12 @@ class Line:
             ``merit`` for the arc ``x + length * d + length**2 * s``. It returns None if there is
             no correction, or if the arc ends higher than the line.
         sparse: Whether the run is on the sparse path, where no radius limits the full step.
+        parts: A function: ``line.parts(length)`` returns the objective and the violation of which
+            P is made. It shares its evaluations with ``merit``.
+        corrected_parts: A function that returns the same for the point of ``corrected``, once that
+            has returned a finite value.
+        objective_slope: The objective's share of ``slope``.
+        memory: The ``memory`` of the last `Stride`, or None at a start and after a restart.
     """
 
     merit: Callable[[float], float]
@@ -49,6 +55,15 @@ class Line:
     corrected: Callable[[float], float] = lambda target: math.inf
     arc: Callable[[], Callable[[float], float] | None] = lambda: None
     sparse: bool = False
+    # A line that is built by hand has no violation, unless it is told of one.
+    parts: Callable[[float], tuple[float, float]] = attrs.Factory(
+        lambda self: lambda length: (self.merit(length), 0.0), takes_self=True
+    )
+    corrected_parts: Callable[[], tuple[float, float]] = attrs.Factory(
+        lambda self: lambda: (self.corrected(math.inf), 0.0), takes_self=True
+    )
+    objective_slope: float = attrs.Factory(lambda self: self.slope, takes_self=True)
+    memory: Any = None
 
     def target(self, length: float, decrease: float) -> float:
         """Compute the highest merit that is accepted at a length.
@@ -78,11 +93,13 @@ class Stride:
             method does after a poor step.
         witness: A longer length that failed the test. It shows that a short step was needed.
         corrected: Whether the length and the witness lie on the corrected arc, and not the line.
+        memory: Anything that the search wants back in its next `Line`.
     """
 
     length: float
     witness: float | None = None
     corrected: bool = False
+    memory: Any = None
 
     def __attrs_post_init__(self) -> None:
         if not 0 <= self.length < math.inf:

@@ -25,6 +25,10 @@ def user_multipliers(state: State) -> tuple[Multipliers, float]:
     left = lagrangian_gradient(gradient, state.derivatives.jacobian, rows)
     lengths, limits = state.frame.sizes.variables, (layout.row_lower, layout.row_upper)
     slopes, bounds, _ = split_slopes(left, state.x, layout.lower, layout.upper, lengths, ON_BOUND)
+    if state.barrier is not None:  # an interior answer only comes near to its bounds
+        bounds = read_only(np.where(state.multipliers.bounds * left < 0, -left, bounds))
+        gaps = np.where(bounds > 0, layout.upper - state.x, state.x - layout.lower)
+        slopes = np.abs(np.where(bounds != 0, bounds * gaps, left))
     slack = slackness(rows, state.point.rows, *limits, np.zeros(len(rows)), 0.0)
     return Multipliers(read_only(rows), bounds), max(largest(slopes), slack)
 

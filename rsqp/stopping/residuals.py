@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from rsqp.evaluation.noise import DEVIATIONS, HIDDEN
+from rsqp.interior.barrier import FLOOR
 from rsqp.kernels.arrays import (
     Vector,
     absolute_inner,
@@ -105,8 +106,12 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
     promise = direction.curvature * to_user if direction else 0.0
 
     left = lagrangian_gradient(gradient, jacobian, multipliers)
+    terms, gap = slope_terms(gradient, jacobian, multipliers, lengths, _TERMS * steepest), 0.0
+    if barrier := state.barrier:  # no variable is on its bound, and the duals take up the slopes
+        left = left + state.multipliers.bounds / frame.scaling.variables * to_user
+        gap = max(barrier.duality_gap - 2 * FLOOR * barrier.unit * len(barrier.gaps), 0.0) * to_user
     slopes, _, room = split_slopes(left, state.x, layout.lower, layout.upper, lengths, ON_BOUND)
-    shares = slopes / slope_terms(gradient, jacobian, multipliers, lengths, _TERMS * steepest)
+    shares = slopes / terms
     seen = state.trail.curvature
     falls = slopes * np.minimum(slopes / np.maximum(seen, unit / lengths**2), room)
     noise = state.noise.objective + absolute_inner(multipliers, state.noise.rows)
@@ -123,6 +128,8 @@ def residuals_at(state: State, direction: Direction | None, stuck: bool = False)
         )
 
     def slack(deviations: float) -> float:
+        if barrier:
+            return gap
         limits = layout.row_lower, layout.row_upper
         of_rows = slackness(multipliers, state.point.rows, *limits, state.noise.rows, deviations)
         return of_rows + _ROUND * gap_at(state)

@@ -7,12 +7,15 @@ import scipy.sparse
 from rsqp.backends.chain import solve_program
 from rsqp.backends.program import Program
 from rsqp.kernels.arrays import Matrix, Vector, appended, clip, largest, read_only
-from rsqp.kernels.matrices import diagonal, product
+from rsqp.kernels.matrices import diagonal, product, to_path
 from rsqp.kernels.programs import program_limits, within_box
 from rsqp.model import Linearisation, excess_of
 from rsqp.norms import Norm
 from rsqp.norms.projection import residual
 from rsqp.subproblems.balls import box_around, lp_weights, with_ball, with_norm_cost
+
+MANY_ROWS = 150
+"""With more residuals than these, a program is kept sparse, so that its size is linear in them."""
 
 _NO_CHANGE = 1e-14  # of the violation; a smaller gain is rounding
 
@@ -63,7 +66,8 @@ def least_violation(
     unit, box = largest(excess), box_around(step_norm, radius)
     weights = lp_weights(norm, 2)
     squares = np.zeros(count) if weights is None else (np.ones(count) * weights) ** 2
-    hessian = diagonal(np.append(np.zeros(size), squares / (largest(squares) or 1)), model.sparse)
+    curvatures = np.append(np.zeros(size), squares / (largest(squares) or 1))
+    hessian = diagonal(curvatures, model.sparse or count > MANY_ROWS)
     program = with_residuals(model, hessian, np.arange(count), box, unit)
     if weights is None:
         program = with_norm_cost(program, norm, size, count, unit / violation)
@@ -85,10 +89,11 @@ def with_residuals(
     in units of ``unit``, and the objective has no linear term.
     """
     count, size = model.jacobian.shape
-    if model.sparse:
+    if model.sparse or len(rows) > MANY_ROWS:
+        hessian = to_path(hessian, True)
         parts = -np.ones(len(rows)), (rows, np.arange(len(rows)))
         slack = scipy.sparse.csr_array(parts, shape=(count, len(rows)))
-        matrix = scipy.sparse.hstack([model.jacobian, slack], format="csr")
+        matrix = scipy.sparse.hstack([to_path(model.jacobian, True), slack], format="csr")
     else:
         matrix = np.zeros((count, size + len(rows)))
         matrix[:, :size], matrix[rows, size + np.arange(len(rows))] = model.jacobian, -1.0

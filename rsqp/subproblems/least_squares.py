@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesdd
 
 from rsqp.backends.chain import solve_program
+from rsqp.backends.program import Program
 from rsqp.kernels.arrays import Matrix, Vector, any_nonzero, inner, largest, read_only
 from rsqp.kernels.arrays import excess as beyond
 from rsqp.kernels.constructors import evolve
@@ -24,8 +25,9 @@ from rsqp.kernels.fits import (
     secant_term,
 )
 from rsqp.kernels.matrices import product, scaled
+from rsqp.kernels.programs import within_box
 from rsqp.model import Linearisation, excess_of
-from rsqp.subproblems.first import steepest_descent, with_residuals
+from rsqp.subproblems.first import MANY_ROWS, steepest_descent, with_residuals
 from rsqp.subproblems.protocol import Request
 
 _LARGEST_TERM = 1e12  # the fixed limit on the secant term, which the theory needs
@@ -40,6 +42,9 @@ _GRID = 16  # dampings that are tried at once, evenly spaced in the logarithm
 _CORRECTION_REACH = 2  # in radii: a corrected step is a step plus a correction no longer than it
 _OVERSHOOT = 1.8  # in lengths to the linear model's minimum; at 2 the model no longer falls
 _MANY_ROWS = 2  # per variable; with more, a residual for every row would make the QP large
+
+_ROUNDS, _HALVINGS = 100, 20  # of the finite Newton method, which mostly takes about ten rounds
+_SETTLED = 1 - 1e-12  # a round that leaves more of the squared violation is the last
 
 _SHORTEST_COLUMN = 1e-6  # of the longest, so that a variable with no effect is damped too
 _FADING = 0.9  # of a column's remembered length, at each step
@@ -129,7 +134,8 @@ def _by_program(request: Request, model: Linearisation, excess: Vector, hessian:
     if np.count_nonzero(model.lower == model.upper) > size:
         model = _fewer_equalities(model)
         excess = excess_of(model)
-    rows = np.arange(len(excess))
+    if len(rows := np.arange(len(excess))) > MANY_ROWS:
+        return _by_newton(model, hessian, radius)
     if len(rows) > _MANY_ROWS * size:
         rows = _likely_rows(model)
     whole = np.eye(size + len(rows))
@@ -139,6 +145,35 @@ def _by_program(request: Request, model: Linearisation, excess: Vector, hessian:
     if solution is None:
         return steepest_descent(model, request.step_norm, radius)
     return unit * solution.x[:size]
+
+
+def _by_newton(model: Linearisation, hessian: Matrix, radius: float) -> Vector:
+    """The same in time that is linear in the rows, by Mangasarian's finite Newton method.
+
+    The squared violation is quadratic for as long as the same rows are missed. Each round
+    minimises that piece within the bounds, and goes towards its minimum while the whole falls.
+    """
+    low, high = within_box(model.step_lower, model.step_upper, radius)
+    step, none = np.zeros(len(low)), np.zeros((0, len(low)))
+
+    def missed(step: Vector) -> Vector:
+        return beyond(model.values + model.jacobian @ step, model.lower, model.upper)
+
+    def value(step: Vector) -> float:
+        return inner(excess := missed(step), excess) + quadratic_form(hessian, step)
+
+    for _ in range(_ROUNDS):
+        excess, before = missed(step), value(step)
+        rows = model.jacobian[(excess != 0) | (model.lower == model.upper)]
+        slope = excess @ model.jacobian + hessian @ step
+        piece = Program(rows.T @ rows + hessian, slope, none, low - step, high - step)
+        if (found := solve_program(piece)) is None:
+            break
+        trials = (step + found.x / 2**k for k in range(_HALVINGS))
+        if (better := next((d for d in trials if value(d) < _SETTLED * before), None)) is None:
+            return step + found.x if value(step + found.x) < before else step
+        step = better
+    return step
 
 
 def _fewer_equalities(model: Linearisation) -> Linearisation:

@@ -14,7 +14,7 @@ from rsqp.model import Linearisation, Multipliers, Radii, excess_of
 from rsqp.norms import L1
 from rsqp.norms.projection import residual
 from rsqp.subproblems.balls import box_around, with_ball, with_columns, with_norm_cost
-from rsqp.subproblems.first import Relaxation, into_ball
+from rsqp.subproblems.first import MANY_ROWS, Relaxation, into_ball
 from rsqp.subproblems.protocol import Direction, Request
 from rsqp.subproblems.quadratic import curvature_along, objective_program, solve_quadratic
 
@@ -82,6 +82,9 @@ class Fletcher:
         box = box_around(request.step_norm, radius)
         low, high = np.maximum(model.step_lower, -box), np.minimum(model.step_upper, box)
         program = objective_program(model, request.hessian, low, high, model.values)
+        if count > MANY_ROWS:
+            matrices = (to_path(matrix, True) for matrix in (program.hessian, program.matrix))
+            program = attrs.evolve(program, hessian=next(matrices), matrix=next(matrices))
         slack = -scipy.sparse.eye_array(program.matrix.shape[0], count)
         program = with_norm_cost(with_columns(program, slack), norm, size, count, request.penalty)
         if np.all(np.isinf(box)):

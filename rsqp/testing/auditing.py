@@ -9,6 +9,7 @@ from rsqp.core.init import init
 from rsqp.core.step import step
 from rsqp.driver import solve
 from rsqp.kernels.arrays import largest
+from rsqp.linesearch import LineSearch
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
 from rsqp.report.result import Result
@@ -17,7 +18,7 @@ from rsqp.state import Info, State
 from rsqp.subproblems import Request
 from rsqp.testing.directions import check_direction, check_penalty
 from rsqp.testing.hessians import check_eigenvalues
-from rsqp.testing.linesearch import check_stride
+from rsqp.testing.linesearch import check_search
 from rsqp.testing.premises import check_continuity, check_norms, check_scaling, check_slopes
 from rsqp.testing.theory import Limits, TheoryError, expect, limits_or_default
 from rsqp.testing.verdicts import check_verdict
@@ -61,7 +62,10 @@ def audit(
         rescaled = new.frame.scaling.objective != state.frame.scaling.objective
         try:
             check_scaling(state.frame.scaling)
-            _check_steps(info, decrease, limits)
+            if state.barrier is None:
+                _check_steps(info, solver.line_search, decrease, limits)
+            elif info.line is not None and solver.interior is not None:
+                _check_interior(new, info, solver.interior.line_search, limits)
             if info.restart is not None:
                 lowerings, restarts = 0, restarts + 1
             elif info.penalty is not None:
@@ -82,7 +86,7 @@ def audit(
     return solve(problem, solver, state, max_iterations=0)
 
 
-def _check_steps(info: Info, decrease: float, limits: Limits) -> None:
+def _check_steps(info: Info, search: LineSearch, decrease: float, limits: Limits) -> None:
     """What the last step 5 left for this iteration, and then steps 1 to 4."""
     if (request := info.request) is None:
         return
@@ -94,7 +98,21 @@ def _check_steps(info: Info, decrease: float, limits: Limits) -> None:
     check_direction(request, direction, limits)
     if info.penalty is not None and info.line is not None:
         check_penalty(request, direction, info.penalty)
-        check_stride(info.line, info.stride, decrease, limits)
+        check_search(search, info.line, info.stride, decrease, limits)
+
+
+def _check_interior(new: State, info: Info, search: LineSearch, limits: Limits) -> None:
+    """What an interior step keeps of the theory: descent on the barrier problem, from inside."""
+    assert info.line is not None and info.request is not None
+    check_slopes(info.request.model, limits)
+    line, barrier = info.line, new.barrier
+    detail = f"its slope is {line.slope:.3g}"
+    expect(line.slope <= line.noise, "a direction that lowers the barrier's merit function", detail)
+    if info.stride is not None:
+        check_search(search, line, info.stride, search.decrease, limits)
+    if barrier is not None and len(barrier.gaps):
+        least = min(barrier.gaps.min(), barrier.duals.min())
+        expect(least > 0, "positive gaps and duals", f"the least is {least:.3g}")
 
 
 def _check_radii(request: Request, limits: Limits) -> None:

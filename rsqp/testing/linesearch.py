@@ -43,11 +43,27 @@ def check_line_search(search: LineSearch, limits: Limits | None = None) -> None:
     for name, line in _lines():
         try:
             stride = search(_watched(line))
-            check_stride(line, stride, search.decrease, limits)
+            check_search(search, line, stride, search.decrease, limits)
             again = search(_watched(line))
             expect(again == stride, "equal answers to equal inputs", f"{stride} became {again}")
         except TheoryError as error:
             raise placed(error, f"on {name}") from None
+
+
+def check_search(
+    search: LineSearch, line: Line, stride: Stride | None, decrease: float, limits: Limits
+) -> None:
+    """Step 4's conditions, or for a search with a true ``filters``, those of a filter."""
+    if not (getattr(search, "filters", False) and isinstance(stride, Stride) and stride.length):
+        return check_stride(line, stride, decrease, limits)
+    expect_at_most(stride.length, line.longest(), 0.0, "a lambda that stays within the bounds")
+    old, new = (
+        line.parts(0.0),
+        line.corrected_parts() if stride.corrected else line.parts(stride.length),
+    )
+    claim = "a step that lowers the objective or the violation (a filter)"
+    expect(new[0] <= old[0] + line.noise or new[1] < old[1], claim, f"{old} became {new}")
+    return None
 
 
 def check_stride(line: Line, stride: Stride | None, decrease: float, limits: Limits) -> None:

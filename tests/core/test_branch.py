@@ -36,6 +36,7 @@ CHOICES = {
     "line_search": [presets.default.line_search, Armijo(), Corrected(Extending())],
     "hessian": [Automatic(), BFGS(), SR1(), Exact(), LimitedMemory(), Limited(SR1())],
     "radius": [radius.Adaptive(), radius.Fixed()],
+    "interior": [rsqp.Interior(), None, rsqp.Interior(always=True)],
     "stopping": [Tolerances(), Tolerances(optimality=1e-7)],
     "examiner": [presets.default.examiner, None],
     "survey": [True, False],
