@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from concurrent.futures import Executor, Future
 from functools import partial
 from numbers import Integral
+from queue import SimpleQueue
 from typing import Any, TypeAlias, overload
 
 import attrs
@@ -166,11 +167,14 @@ def _distribute(
     keep: Callable[[int, Callable[[], Result]], None],
 ) -> None:
     waiting: dict[Future[Result], int] = {}
+    # Unlike `as_completed`, a callback also hears of a future that its executor has cancelled.
+    done: SimpleQueue[Future[Result]] = SimpleQueue()
     try:
         for index, point in enumerate(points):
-            waiting[_submit(executor, run, point)] = index
-        for future in as_completed(list(waiting)):
-            keep(waiting[future], future.result)
+            waiting[future := _submit(executor, run, point)] = index
+            future.add_done_callback(done.put)
+        while waiting:
+            keep(waiting[future := done.get()], future.result)
             del waiting[future]
     finally:  # something is left only after Ctrl-C, which may have reached the workers too
         for future, index in waiting.items():
@@ -181,7 +185,7 @@ def _distribute(
 def _submit(executor: Executor, run: Callable[[Vector], Result], point: Vector) -> Future[Result]:
     try:
         return executor.submit(run, point)
-    except BrokenExecutor as error:  # a worker has died, but earlier results stand
+    except RuntimeError as error:  # a worker has died or the executor was shut down,
         failed: Future[Result] = Future()
         failed.set_exception(error)
         return failed

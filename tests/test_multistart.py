@@ -3,7 +3,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import attrs
 import numpy as np
@@ -215,3 +215,17 @@ def test_the_progress_bar(capsys):
 def test_bad_input_is_named(options, error, message):
     with pytest.raises(error, match=message):
         search(**options)
+
+
+def test_starts_that_the_executor_cancels_count_as_failed():
+    class Impatient(ThreadPoolExecutor):
+        def submit(self, *call):
+            self.count = getattr(self, "count", 0) + 1
+            if self.count == 1:
+                return super().submit(*call)
+            (future := Future()).cancel()
+            return future
+
+    with Impatient(1) as executor, pytest.warns(match="CancelledError"):
+        found = solve_many(rsqp.Problem(wells), SOLVER, [[1, 1], [-1, 1]], executor=executor)
+    assert found[0].success and len(found.failures) == 1

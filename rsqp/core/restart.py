@@ -4,11 +4,12 @@ import attrs
 import numpy as np
 
 from rsqp.core.init import is_uniform, rescaled, scaling_for, state_at, survey_of
+from rsqp.core.merit import violation_at
 from rsqp.core.site import oracle_for, with_new_hessian
 from rsqp.evaluation.detection import widen, widen_inner
 from rsqp.evaluation.differences import Differences
-from rsqp.evaluation.oracle import Derivatives, Oracle, Point
-from rsqp.kernels.arrays import Matrix, largest, read_only
+from rsqp.evaluation.oracle import Derivatives, Oracle, Point, make_point
+from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
 from rsqp.measures import bend_at, hessian_at, lengths_at, steps_since_restart
 from rsqp.recoveries import Restart
 from rsqp.scaling.rules import linearise
@@ -28,6 +29,8 @@ def restarted(oracle: Oracle, solver: Solver, state: State, restart: Restart) ->
         return with_new_differences(oracle, solver, state, restart.differences, restart.reason)
     if restart.wider_pattern:
         return _with_wider_pattern(oracle, solver, state, restart.reason)
+    if restart.room is not None:
+        return _with_room(solver, state, restart.room, restart.reason)
     if restart.dense:
         return _on_dense_path(oracle, solver, state, restart.reason)
     if restart.x is None and not restart.user_rows:
@@ -139,6 +142,24 @@ def _with_wider_pattern(oracle: Oracle, solver: Solver, state: State, reason: st
     derivatives = oracle.derivatives(state.point)
     kept = derivatives if derivatives.finite else state.derivatives
     return _in_another_layout(oracle, solver, state, kept, reason)
+
+
+def _with_room(solver: Solver, state: State, room: Vector, reason: str) -> State:
+    old, here = state.frame.layout, state.point
+    limits = read_only(old.row_lower - room), read_only(old.row_upper + room)
+    layout = attrs.evolve(old, row_lower=limits[0], row_upper=limits[1], stated=old.stated or old)
+    frame = attrs.evolve(state.frame, layout=layout, restarts=noted_restart(state, reason))
+    point = make_point(layout, here.x, here.objective, here.rows, here.inner)
+    return attrs.evolve(
+        state,
+        frame=frame,
+        point=point,
+        model=linearise(layout, frame.scaling, point, state.derivatives),
+        violation=violation_at(solver.violation_norm, frame, point),
+        trail=attrs.evolve(state.trail, merits=(), idle=0),
+        outcome=None,
+        residuals=None,
+    )
 
 
 def _on_dense_path(oracle: Oracle, solver: Solver, state: State, reason: str) -> State | None:

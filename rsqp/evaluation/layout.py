@@ -52,6 +52,7 @@ class Layout:
         dependent: Whether estimated equalities were dependent at the start.
         on_trial: Whether only detected sparsity led to the sparse path, which the run may leave.
         inner: The layout of the inner functions, if the objective has structure.
+        stated: The layout with the rows' limits as the problem states them, if they were widened.
     """
 
     lower: Vector
@@ -66,6 +67,7 @@ class Layout:
     detected: Detected | None = None
     on_trial: bool = False
     inner: "Layout | None" = None
+    stated: "Layout | None" = None
 
 
 def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:

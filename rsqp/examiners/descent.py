@@ -14,6 +14,7 @@ _SHORTER, _TRIES = 0.25, 12  # from one trial step to the next, and the most of 
 _WEAK = 1e-6  # of the objective's size over a length; a smaller slope does not hold its bound
 _WAY_BACK = 1 - 0.5 ** np.arange(1, 9)  # a dip that was leapt over is often near the start
 _FAR = 1e4 ** np.arange(7)  # lengths, which span the units from atoms to planets
+_SHARES = 0.1 ** np.arange(3)  # of a way; the whole may climb the wall that the start was on
 _ALONE = 0.9  # of a variable's own direction
 
 
@@ -63,6 +64,16 @@ def leave_plateau(surface: Lagrangian, flat: Matrix, target: float) -> None:
     if (alone := np.add.reduce(flat**2) > _ALONE).any():
         for side in (1.0, -1.0):
             _go_far(surface, side * alone * lengths * generic_vector(len(alone)), target)
+
+
+def go_further(surface: Lagrangian) -> None:
+    """Prolong a very long way. A slow fall, as a logarithm's, shows over nothing much shorter."""
+    state = surface.state
+    way = state.x - state.frame.origin.x
+    if largest_ratio(way, state.frame.first_sizes.variables) > FURTHEST**2:
+        for share in _SHARES:
+            if surface.change(share * min(surface.ahead(way), 1.0) * way) < 0:
+                return
 
 
 def leave_bounds(surface: Lagrangian, target: float) -> None:

@@ -76,6 +76,7 @@ def _tried(
     enough = max(inquiry.tolerances.negligible_fall(inquiry.state, distance), hidden)
     if promise > enough:
         descent.descend(surface, step, math.sqrt(min(floor / promise, 1.0)))
+    descent.go_further(surface)
     lowest = {"valley": min(surface.lowest, -promise)}  # after each kind of trial
     if bends.min() < -floor:
         descent.leave_saddle(surface, model.axes[bends.argmin()])

@@ -63,7 +63,9 @@ class Comparison:
             for share in _REPEATS:
                 again = self._along(steps * share, group, rounding)[2] / share
                 suspects &= ~(np.abs(again - seen) >= _SAME * np.abs(claimed - seen))
-                suspects &= np.isfinite(again)
+                # Where a slope has no bound, as that of x log x at 0, it grows towards the claim.
+                grows = (again - seen) * seen > _SAME * seen**2
+                suspects &= np.isfinite(again) & ~(grows & ((claimed - seen) * seen > 0))
             j = int(group[0])
             found += [
                 (i, j, float(claimed[i] / steps[j]) + 0.0, float(seen[i] / steps[j]) + 0.0)

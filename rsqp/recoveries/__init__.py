@@ -3,6 +3,7 @@
 from rsqp.recoveries.differences import CentralDifferences
 from rsqp.recoveries.nudge import Nudge
 from rsqp.recoveries.protocol import Recovery, Restart, Review
+from rsqp.recoveries.relaxed import RelaxedRows
 from rsqp.recoveries.repairs import DensePath, Lengths, Pattern, UserRows
 from rsqp.recoveries.rescale import Rescale
 from rsqp.recoveries.saddle import LeaveSaddle
@@ -15,6 +16,7 @@ __all__ = [
     "Nudge",
     "Pattern",
     "Recovery",
+    "RelaxedRows",
     "Rescale",
     "Restart",
     "Review",

@@ -71,6 +71,7 @@ class Restart:
         wider_pattern: Whether to test a detected pattern of nonzeros. The run restarts, where it
             is, only if the pattern lacks an entry.
         dense: Whether to go on with dense matrices, from where the run is.
+        room: How far to widen the limits of each row, in its own units. The run keeps all else.
     """
 
     reason: str
@@ -80,6 +81,7 @@ class Restart:
     user_rows: bool = attrs.field(default=False, kw_only=True)
     wider_pattern: bool = attrs.field(default=False, kw_only=True)
     dense: bool = attrs.field(default=False, kw_only=True)
+    room: Vector | None = attrs.field(default=None, kw_only=True)
 
 
 class Recovery(Protocol):

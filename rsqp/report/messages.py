@@ -41,6 +41,14 @@ def optimal(problem: Problem, state: State, accuracy: Accuracy, flat: Sequence[V
     return f"{claim} {_undetermined(problem, state, flat)}" if flat else claim
 
 
+def relaxed(violation: float) -> str:
+    """What follows the message of a success that needed wider limits."""
+    return (
+        " This holds with the constraints relaxed by their tolerance, because one has no gradient "
+        f"where it is met. x misses them by {violation:.2g}."
+    )
+
+
 def _undetermined(problem: Problem, state: State, flat: Sequence[Vector]) -> str:
     moves = np.abs(flat) / reach_at(state)
     moved = np.flatnonzero(np.any(moves > _TAKES_PART * moves.max(axis=1, keepdims=True), axis=0))

@@ -1,7 +1,8 @@
 """From the states of a run to its result."""
 
+from rsqp.evaluation.oracle import make_point
 from rsqp.evidence import Evidence
-from rsqp.measures import user_violation
+from rsqp.measures import user_violation, violation_of
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
 from rsqp.report import messages
@@ -35,6 +36,10 @@ def summarise(problem: Problem, judge: Judge, outcome: Outcome, last: State) -> 
         message = messages.stalled(problem, best, feasible, wrong)
     else:
         message = messages.other(problem, best, feasible, outcome)
+    if (stated := best.frame.layout.stated) is not None:
+        point = make_point(stated, best.x, best.objective, best.point.rows)
+        violation = violation_of(judge.norm, stated, point)
+        message += messages.relaxed(violation) * optimal
     multipliers, kkt_residual = user_multipliers(best)
     return Result(
         outcome=outcome,

@@ -8,11 +8,12 @@ from rsqp.kernels.arrays import any_nonzero
 from rsqp.measures import noise_of_lagrangian, unit_at
 from rsqp.outcome import Outcome
 from rsqp.state import State
-from rsqp.stopping.signs import leads_away
+from rsqp.stopping.signs import distance_run, has_gone_far, leads_away
 from rsqp.stopping.tolerances import SUSPECT, Tolerances
 
 _MOST = 30  # orders to go on in one run, since the proofs allow only finitely many restarts
 _FAR = 1e6  # times the objective's size; the least fall to a feasible point that shows no limit
+_ASTRAY = 1e12  # lengths from the start; so far out, x itself rounds by a share of a length
 
 
 @attrs.frozen(eq=False)
@@ -53,6 +54,10 @@ def decide(
 
     if evidence.fall is not None and not tolerances.accepts_rows(state):
         return proposal and Outcome.stalled  # the noise that excused a row is not there
+    if (evidence.fall or 0.0) > tolerances.negligible_at_a_kink(state) and distance_run(
+        state
+    ) > _ASTRAY:
+        return proposal and Outcome.stalled  # the run made this noise itself, by running away
     if evidence.fall is not None and evidence.examined == 1:
         # Huge multipliers bend the Lagrangian so sharply that any slope promises little.
         sharp = state.residuals is not None and state.residuals.multipliers > SUSPECT
@@ -63,7 +68,11 @@ def decide(
         return Outcome.stalled  # the run has been at a feasible point, or noise explains the miss
     if proposal is Outcome.unbounded:  # so far out, rounding hides whether the rows are met
         far = frame.origin.objective - best.objective > _FAR * frame.first_sizes.objective
-        return proposal if far and tolerances.accepts_rows(best) else Outcome.stalled
+        return (
+            proposal
+            if (far or has_gone_far(best)) and tolerances.accepts_rows(best)
+            else Outcome.stalled
+        )
     return proposal
 
 

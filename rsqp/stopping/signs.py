@@ -94,9 +94,19 @@ def is_far(state: State) -> bool:
     fall = origin.objective - state.objective
     if fall > _ENDLESS * max(first.objective, 1.0) and -state.objective > abs(origin.objective):
         return True
-    if state.iteration % _OFTEN or not fall > _FAR * first.objective:
-        return False
-    return largest((state.x - origin.x) / np.maximum(first.variables, 1.0)) > _ENDLESS
+    return state.iteration % _OFTEN == 0 and has_gone_far(state)
+
+
+def has_gone_far(state: State) -> bool:
+    """Whether x has run beyond all measure, and the objective has fallen far on the way."""
+    fall = state.frame.origin.objective - state.objective
+    return fall > _FAR * state.frame.first_sizes.objective and distance_run(state) > _ENDLESS
+
+
+def distance_run(state: State) -> float:
+    """How far x is from the start, in the lengths that it had there."""
+    lengths = np.maximum(state.frame.first_sizes.variables, 1.0)
+    return largest((state.x - state.frame.origin.x) / lengths)
 
 
 def is_feasible_but_for_rounding(state: State) -> bool:

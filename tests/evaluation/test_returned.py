@@ -45,3 +45,26 @@ def test_a_single_row_may_be_flat_but_a_matrix_not_transposed():
     assert as_matrix([1, 2, 3], "jac", (1, 3)).shape == (1, 3)
     with pytest.raises(ValueError, match=r"jac must return a matrix of shape \(2, 3\), not \(3, 2"):
         as_matrix(np.ones((3, 2)), "jac", (2, 3))
+
+
+@pytest.mark.parametrize("form", ["BCOO", "BCSR"])
+def test_a_sparse_matrix_of_jax_stays_sparse(form):
+    from jax.experimental import sparse
+
+    given = getattr(sparse, form).fromdense(np.eye(3)[:2], nse=4)  # with padding
+    assert_array_equal(as_matrix(given, "jac", (2, 3)).toarray(), np.eye(3)[:2])
+
+
+def test_an_unknown_kind_of_matrix_is_refused_unread():
+    class Lazy:
+        shape = (2, 3)
+
+    with pytest.raises(TypeError, match=r"jac must return an array .* not a Lazy"):
+        as_matrix(Lazy(), "jac", (2, 3))
+
+
+def test_an_index_out_of_range_is_named():
+    given = scipy.sparse.csr_array(np.eye(2))
+    given.indices[1] = 7
+    with pytest.raises(ValueError, match=r"jac has the index 7 in a matrix of shape \(2, 2\)"):
+        as_matrix(given, "jac", (2, 2))

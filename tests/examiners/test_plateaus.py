@@ -26,3 +26,22 @@ def test_a_fit_goes_on_from_where_its_model_has_vanished(ceiling):
             lambda p: np.sum((growth(p) - data) ** 2), [ceiling, 1, 0.1], jac=slopes
         )
     assert result.success and result.fun < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("given", [True, False])
+def test_a_logarithm_falls_for_ever(given):
+    gradient = (lambda x: -1 / x) if given else None
+    assert rsqp.minimize(lambda x: -np.log(x[0]), [1.0], jac=gradient).outcome == "unbounded"
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("angle", [0.2, 0.5, 2.0])
+def test_a_logarithm_in_turned_axes_has_no_minimum(angle):
+    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+    def both(x):
+        along, across = turn @ x
+        return across**2 - np.log(along), np.array([-1 / along, 2 * across]) @ turn
+
+    assert not rsqp.minimize(both, turn.T @ [1, 1], jac=True).success

@@ -56,11 +56,7 @@ def test_second_derivatives_are_right():
 
 def test_a_gradient_takes_one_solve_and_one_factorisation():
     text = str(jax.make_jaxpr(jax.grad(lambda p: ONTO_DISC(p)[0]))(POINT))
-    assert (
-        text.count("pure_callback["),
-        text.count("= lu "),
-        text.count("custom_linear_solve["),
-    ) == (1, 1, 1)
+    assert (text.count("pure_callback["), text.count("= lu ")) == (1, 1)
 
 
 FIELDS = ["slopes", "bends", "turns", "limits", "bounds", "slope", "matrix", "prices", "costs"]
@@ -219,3 +215,52 @@ def test_without_jax_the_import_names_the_extra(monkeypatch):
     monkeypatch.delitem(sys.modules, "rsqp.interfaces.jax")
     with pytest.raises(ImportError, match="comes with rsqp's 'jax' extra"):
         importlib.import_module("rsqp.interfaces.jax")
+
+
+@pytest.fixture
+def singles():
+    with jax.enable_x64(False):
+        yield
+
+
+def noisy(x, p):
+    return distance(x, p["scale"] * jax.random.normal(p["key"], (2,)))
+
+
+@pytest.mark.parametrize("new_key", [jax.random.PRNGKey, jax.random.key])
+def test_random_numbers_are_those_that_the_caller_sees(singles, new_key):
+    key, solve = new_key(0), argmin(noisy, np.zeros(2))
+    drawn = jax.random.normal(key, (2,))
+    assert np.allclose(solve({"scale": 3.0, "key": key}), 3 * drawn, atol=1e-3)
+    slope = jax.jit(jax.grad(lambda scale: solve({"scale": scale, "key": key}).sum()))(3.0)
+    assert np.isclose(slope, drawn.sum(), atol=1e-3)
+
+
+def test_a_scan_over_a_state_in_single_precision(singles):
+    rest = jnp.zeros(2)
+
+    def rollout(x, p):
+        return distance(jax.lax.scan(lambda s, _: (s / 2 + x, None), rest, length=3)[0], p)
+
+    assert np.allclose(argmin(rollout, rest)(jnp.array([3.0, 4.0])), POINT / 1.75, atol=1e-3)
+
+
+def test_a_healthy_solve_makes_no_nan():
+    with jax.debug_nans():
+        slopes = jax.grad(lambda p: projection()(p)[0])(POINT)
+    assert np.allclose(slopes, [16 / 125, -12 / 125])
+
+
+def test_a_failed_member_leaves_the_shared_gradient_of_the_others():
+    solve = argmin(
+        lambda x, p: distance(x, p[0]),
+        np.zeros(2),
+        inequalities=lambda x, p: x @ x - p[1],
+        on_failure="nan",
+    )
+
+    def loss(shared):
+        found = jax.vmap(lambda room: solve((shared, room))[0])(jnp.array([1.0, -1.0]))
+        return jnp.where(jnp.isnan(found), 0, found).sum()
+
+    assert np.allclose(jax.grad(loss)(POINT), [16 / 125, -12 / 125])

@@ -8,7 +8,7 @@ import numpy as np
 
 from rsqp._validation import require
 from rsqp.interfaces.ampl.header import EXTERNAL_FUNCTIONS
-from rsqp.interfaces.ampl.operators import LISTED, OPERATORS, REFUSED
+from rsqp.interfaces.ampl.operators import BRANCHING, LISTED, OPERATORS, REFUSED, only_if
 from rsqp.interfaces.ampl.records import FileError, Records, cut_short, damaged, is_among, runs
 from rsqp.kernels.arrays import Indices, Vector
 
@@ -56,18 +56,50 @@ class Nodes:
             variables: The symbol of each variable, by its index.
             constants: A CasADi scalar for each node that is a constant, in the order of the nodes.
         """
-        remaining = list(constants)
-        # From the last node to the first, so that nesting needs no recursion.
-        stack: list[Any] = []
-        for code, value in zip(self.codes[::-1].tolist(), self.values[::-1].tolist(), strict=True):
-            if code == VARIABLE:
-                stack.append(variables[int(value)])
-            elif code == CONSTANT:
-                stack.append(remaining.pop())
-            else:
-                first = len(stack) - int(value)
-                stack[first:] = [OPERATORS[code].build(*reversed(stack[first:]))]
-        return stack[::-1]
+        remaining, built = iter(constants), list[Any]()
+        waiting: list[_Open] = []  # a stack, so that nesting needs no recursion
+        for code, value in zip(self.codes.tolist(), self.values.tolist(), strict=True):
+            if code >= 0:
+                waiting.append(
+                    _Open(code, int(value), waiting[-1].next_guard() if waiting else None)
+                )
+                continue
+            done = variables[int(value)] if code == VARIABLE else next(remaining)
+            while waiting and (done := waiting[-1].take(done)) is not None:
+                waiting.pop()
+            if not waiting:
+                built.append(done)
+        return built
+
+
+class _Open:
+    """An operator that awaits operands. Its guard is true where the ifs around it lead to it."""
+
+    def __init__(self, code: int, count: int, guard: Any) -> None:
+        self._code, self._count, self._guard = code, count, guard
+        self._operands: list[Any] = []
+
+    def next_guard(self) -> Any:
+        if self._code not in BRANCHING or not self._operands:
+            return self._guard
+        return self._leads_to(len(self._operands) == 1)
+
+    def _leads_to(self, first: bool) -> Any:
+        own = self._operands[0] if first else casadi.logic_not(self._operands[0])
+        return own if self._guard is None else casadi.logic_and(self._guard, own)
+
+    def take(self, operand: Any) -> Any:
+        """The operator's value if this operand was its last, and otherwise None."""
+        self._operands.append(operand)
+        if len(self._operands) < self._count:
+            return None
+        if self._guard is None or self._code not in BRANCHING:
+            return OPERATORS[self._code].build(*self._operands)
+        # CasADi copies all the ifs around a term into its derivative, which is quadratic. It does
+        # not copy past a value that is used twice, so each branch needs its whole guard here.
+        first, second = self._leads_to(True), self._leads_to(False)
+        value = only_if(first, self._operands[1]) + only_if(second, self._operands[2])
+        return only_if(first, value) + only_if(second, value)
 
 
 def scalars(column: Any) -> list[Any]:

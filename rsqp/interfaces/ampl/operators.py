@@ -118,6 +118,8 @@ _TABLE: dict[int, tuple[int, Builder]] = {
     80: (2, _signed_power),
 }
 OPERATORS = {code: Operator(*entry) for code, entry in _TABLE.items()}
+BRANCHING = (35, 72)
+only_if = _binary("IF_ELSE_ZERO")
 REFUSED = {
     56: "precision",
     57: "round",

@@ -1,4 +1,4 @@
-"""The solve itself, which runs in Python on concrete numbers, always in double precision."""
+"""The solve itself, which runs in Python on concrete numbers."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -20,6 +20,9 @@ from rsqp.sensitivities.run import read_run
 from rsqp.sensitivities.solution import Solution, polish
 from rsqp.solver import Solver
 
+_SAME = 1e-4  # of a function's terms; a thousand roundings in single precision
+_OF_START = 0.1  # of a function's value at the start; it still has terms so large at the answer
+
 # The switch left jax.experimental in a later release than the oldest that is supported.
 in_doubles: Any = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 
@@ -33,6 +36,11 @@ def _own_device() -> Any:
     """
     client: Any = xla_client.make_cpu_client(asynchronous=False)
     return client.local_devices()[0]
+
+
+def on_own_device(function: Callable[[], Any]) -> Any:
+    with in_doubles(True), jax.default_device(_own_device()), jax.debug_nans(False):
+        return function()
 
 
 @attrs.frozen
@@ -49,7 +57,7 @@ class Host:
 
     Its answer has four rows, each with an entry for every variable and then every row: x and the
     multipliers; the sides of the limits to hold; and the units of the unknowns and of the KKT
-    conditions. The units are NaN if there is no derivative.
+    conditions. The units are 0 if there is no derivative.
     """
 
     def __init__(self, traced: Traced, options: Options) -> None:
@@ -59,7 +67,7 @@ class Host:
         self.shape = (4, shapes.start.size + self._rows)
 
         def values(x: Any, arrays: Sequence[Any]) -> Any:
-            return traced(x, arrays).values
+            return traced(x.astype(shapes.start.dtype), arrays).values
 
         def lagrangian(x: Any, multipliers: Any, arrays: Sequence[Any]) -> Any:
             found = values(x, arrays)
@@ -68,21 +76,47 @@ class Host:
         mode = jax.jacfwd if self._rows > shapes.start.size else jax.jacrev
         self._values, self._slopes = jax.jit(values), jax.jit(mode(values))
         self._hessian = jax.jit(jax.hessian(lagrangian))
-        self._limits = jax.jit(lambda arrays: traced(np.zeros(shapes.start.size), arrays)[-3:])
+        self._limits = jax.jit(
+            lambda arrays: traced(np.zeros(shapes.start.size, shapes.start.dtype), arrays)[-3:]
+        )
 
     def __call__(self, arrays: list[Any], moving: tuple[bool, ...]) -> Any:
         """``moving`` marks the arrays in which a derivative is wanted."""
-        with in_doubles(True), jax.default_device(_own_device()):
+        with in_doubles(True), jax.default_device(_own_device()), jax.debug_nans(False):
             try:
                 return self._answer(arrays, moving)
             except _NoAnswerError as failure:
                 if self._options.raises:
                     raise RuntimeError(failure.message) from None
-                return np.full(self.shape, np.nan) if failure.answer is None else failure.answer
+                if failure.answer is not None:
+                    return failure.answer
+                return np.vstack([np.full(self.shape[1], np.nan), np.zeros(self.shape)[1:]])
+
+    def agrees(self, arrays: list[Any], other: "Host", theirs: list[Any], x: Any = None) -> bool:
+        """Whether another trace has the same limits, and the same values at x or near the start."""
+
+        def compare() -> bool:
+            ours, limits = self._limits(arrays), other._limits(theirs)
+            start, lower, upper = map(np.asarray, ours)
+            near = start + generic_vector(len(start)) * (np.abs(start) + (start == 0)) / 10
+            at = np.clip(near if x is None else x, lower, upper)
+            slopes = np.asarray(self._slopes(at, arrays))
+            found = np.asarray(self._values(at, arrays)), np.asarray(other._values(at, theirs))
+            # Rounding grows with the terms, which the values at the start show too.
+            terms = np.abs(slopes) @ np.abs(at) + np.abs(found[0])
+            terms = np.fmax(
+                terms, _OF_START * np.abs(self._values(np.clip(near, lower, upper), arrays))
+            )
+            with np.errstate(all="ignore"):
+                differs = np.abs(found[0] - found[1]) > _SAME * terms
+            same = (np.allclose(a, b, _SAME, 0, True) for a, b in zip(ours, limits, strict=True))
+            return all(same) and not differs.any()
+
+        return bool(on_own_device(compare))
 
     def _answer(self, arrays: list[Any], moving: tuple[bool, ...]) -> Any:
         problem, result = self._solved(arrays)
-        answer = np.full(self.shape, np.nan)
+        answer = np.zeros(self.shape)
         answer[0] = np.append(result.x, result.multipliers)
         try:
             with np.errstate(all="ignore"):

@@ -6,20 +6,26 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+import attrs
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from rsqp.interfaces.scipy.call import Call
+from rsqp.interfaces.scipy.loose import Counted, clipped_start, plain_constraints, plain_options
 from rsqp.interfaces.scipy.options import given_options, verbosity
-from rsqp.interfaces.scipy.report import failed_start
+from rsqp.interfaces.scipy.report import Reported, failed_start
+from rsqp.objectives import Objective
 from rsqp.outcome import Outcome
+from rsqp.presets import default
+from rsqp.recoveries import RelaxedRows
 from rsqp.solver import Solver
 from rsqp.stopping import Tolerances
 
 _SLSQP_STEP = math.sqrt(np.finfo(float).eps)
 _SLSQP_TOLERANCE = 1e-6
+_LEAST_ROOM = 1e-12  # for a row; less is rounding
 _THREE_DIGITS = 1e-3  # the default step is often copied as 1.49e-8
-_NOT_FINITE_AT_START = re.compile(r"\b(nan|inf)\b.* at x0", re.IGNORECASE)
+_NOT_FINITE_AT_START = re.compile(r"\b(nan|inf)\b.* at x0|x0 must be finite", re.IGNORECASE)
 _CALLER = 5  # the stack holds Call, as_slsqp, the stand-in, SciPy's function, and then its caller
 
 # Callers look a status up in SLSQP's table, which ends at 9. These are the nearest entries.
@@ -45,18 +51,26 @@ def as_slsqp(
     **options: Any,
 ) -> OptimizeResult:
     """Answer a call that SciPy meant for SLSQP. The arguments after ``solver`` are SciPy's."""
-    options = _chosen(given_options(options, solver=solver), jac)
+    options = _chosen(given_options(plain_options(options), solver=solver), jac)
     summary = verbosity(options) == 1
     options["disp"] = verbosity(options) > 1
-    x0, args = np.ravel(x0), () if args is None else tuple(args)  # as fmin_slsqp allows
-    callback = _unwrapped(callback)
-    call = Call(func, x0, args, jac, None, None, bounds, constraints, callback, options, _CALLER)
+    x0, args = (
+        clipped_start(x0, bounds),
+        () if args is None else tuple(args),
+    )  # as fmin_slsqp allows
+    counted = Counted(func) if callable(func) and not isinstance(func, Objective) else None
+    rest = bounds, plain_constraints(constraints), _unwrapped(callback), options, _CALLER
+    call = Call(counted or func, x0, args, jac, None, None, *rest)
     try:
-        result = call.solve()
+        found = call.solve()
     except ValueError as error:
-        if (result := _undefined_start(call, x0, error)) is None:
+        if (found := _undefined_start(call, x0, error)) is None:
             raise
-    result.status = _NEAREST_STATUS.get(result.outcome, result.status)
+    rich = {name: found.pop(name) for name in ("result", "conflict") if name in found}
+    result = Reported(found, status=_NEAREST_STATUS.get(found.outcome, found.status)).beside(**rich)
+    if counted is not None and "workers" not in options:
+        last = counted.last  # the model was left at x
+        result.update(nfev=counted.calls, fun=last if np.isscalar(last) else result.fun)
     if summary:
         print(
             f"rsqp: {result.outcome} (status {result.status}). {result.message}",
@@ -86,12 +100,16 @@ def _chosen(options: dict[str, Any], jac: Any) -> dict[str, Any]:
     elif isinstance(tolerance := options.get("ftol"), float) and tolerance == _SLSQP_TOLERANCE:
         del options["ftol"]
 
-    options.setdefault("iprint", 1)
-    for name in ("maxiter", "iprint"):
-        value = options.get(name)
-        if isinstance(value, int | float | np.number | np.bool_) and math.isfinite(value):
-            options[name] = max(int(value), 0)
-    return options
+    # SLSQP takes a row for met within ftol, and needs that room where a row has no gradient.
+    solver = options.get("solver", default)
+    if (
+        isinstance(solver, Solver)
+        and solver.repairs
+        and isinstance(ftol := options.get("ftol", _SLSQP_TOLERANCE), float)
+    ):
+        room = RelaxedRows(min(max(ftol, _LEAST_ROOM), _SLSQP_TOLERANCE) / 2)
+        options["solver"] = attrs.evolve(solver, repairs=(room, *solver.repairs))
+    return {"iprint": 1} | options
 
 
 def _unwrapped(callback: Any) -> Callable[..., Any] | None:

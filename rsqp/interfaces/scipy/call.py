@@ -15,6 +15,7 @@ from rsqp.interfaces.scipy.constraints import bound_limits, listed, to_blocks
 from rsqp.interfaces.scipy.functions import objective_functions
 from rsqp.interfaces.scipy.report import to_scipy
 from rsqp.interfaces.scipy.stateful import StatefulModel
+from rsqp.interfaces.scipy.workers import worker_map
 from rsqp.problem import Problem
 from rsqp.report.display import describe
 from rsqp.report.result import Result
@@ -89,7 +90,7 @@ class Call:
         problem, solver, table = self.problem, self._solver, self._verbosity > 1
         if "workers" not in self._options:
             return solve(problem, solver, self._x0, display=table, **self.settings)
-        with translate.worker_map(self._options["workers"], needs_differences(problem)) as each:
+        with worker_map(self._options["workers"], needs_differences(problem)) as each:
             differences = attrs.evolve(solver.differences, workers=each)
             solver = attrs.evolve(solver, differences=differences)
             return solve(problem, solver, self._x0, display=table, **self.settings)

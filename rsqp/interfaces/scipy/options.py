@@ -2,16 +2,14 @@
 
 import difflib
 import inspect
-import multiprocessing
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
 
 from rsqp._validation import check_callable, check_count
-from rsqp.evaluation.differences import Differences, Map
+from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.oracle import has_gradient, has_hessians
 from rsqp.interfaces.scipy.functions import SCHEMES
 from rsqp.interfaces.scipy.tolerance import stopping_for
@@ -154,22 +152,3 @@ def _adapted(callback: Any) -> Callable[[State, Info], Any]:
             x=state.x.copy(), fun=state.objective, nit=state.iteration
         )
     )
-
-
-@contextmanager
-def worker_map(workers: Any, needed: bool) -> Iterator[Map | None]:
-    """Yield the ``map`` that ``workers`` stands for. A pool that it starts ends with the block."""
-    if not callable(workers):
-        check_count(workers, "workers", least=-1)
-        if workers == 0:
-            raise ValueError("workers must be a map, a number of processes, or -1 for all cores")
-    if callable(workers) or workers == 1 or not needed:
-        yield workers if callable(workers) else None
-        return
-    # Forking a process that has threads can deadlock, so it happens only if the user chose it.
-    safe = "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
-    chosen = multiprocessing.get_start_method(allow_none=True)
-    with multiprocessing.get_context(chosen or safe).Pool(None if workers < 0 else workers) as pool:
-        # Starting a process fixes the default method, which the next call would take for a choice.
-        multiprocessing.set_start_method(chosen, force=True)
-        yield pool.map

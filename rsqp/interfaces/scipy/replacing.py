@@ -146,5 +146,5 @@ def _wraps_callbacks_as_known(module: ModuleType) -> bool:
 def _unknown(reason: str) -> RuntimeError:
     return RuntimeError(
         f"replacing_slsqp does not know the internals of SciPy {scipy.__version__}: {reason}. "
-        "It knows SciPy 1.16 and 1.17. Install one of those, or pass method=rsqp.scipy_method."
+        "Install SciPy 1.16, 1.17 or 1.18, which are tested, or pass method=rsqp.scipy_method."
     )

@@ -26,7 +26,13 @@ _STATUS = {
 
 
 class Reported(OptimizeResult):  # type: ignore[misc]
-    """A result whose keys hold plain data. Its richer fields are attributes, which no copy has."""
+    """A result whose keys hold plain data. Richer fields stand beside them, and are not copied."""
+
+    def __missing__(self, name: str) -> Any:
+        return self.__dict__[name]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return super().get(name, self.__dict__.get(name, default))
 
     def beside(self, **fields: Any) -> Self:
         for name, value in fields.items():
@@ -39,9 +45,10 @@ class Reported(OptimizeResult):  # type: ignore[misc]
 
 def to_scipy(result: Result) -> OptimizeResult:
     """Return SLSQP's fields, followed by rsqp's own. The caller may change the arrays."""
+    layout = result.state.frame.layout
     return OptimizeResult(
         x=result.x.copy(),
-        fun=result.objective,
+        fun=np.float64(result.objective),
         jac=result.gradient.copy(),
         nit=result.iterations,
         nfev=result.counts.values,
@@ -50,7 +57,7 @@ def to_scipy(result: Result) -> OptimizeResult:
         status=_STATUS[result.outcome],
         message=result.message,
         success=result.success,
-        multipliers=_slsqp_multipliers(result.multipliers, result.state.frame.layout),
+        multipliers=_slsqp_multipliers(result.multipliers, layout.stated or layout),
         bound_multipliers=0.0 - result.bound_multipliers,
         outcome=result.outcome,
         feasible=result.feasible,

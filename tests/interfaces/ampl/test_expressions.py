@@ -1,6 +1,7 @@
 import math
 import sys
 
+import casadi
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
 
+from rsqp.interfaces.ampl.expressions import CONSTANT, VARIABLE, Nodes
 from rsqp.interfaces.ampl.model import read_model
 from tests.interfaces.ampl.samples import objective_file, write
 
@@ -220,6 +222,23 @@ def test_an_expression_nested_5000_deep(read):
     problem = read(deep_nest(5000)).problem
     assert problem.objective(np.ones(1)) == pytest.approx(value)
     assert problem.gradient(np.ones(1)) == pytest.approx([slope])
+
+
+def test_the_derivative_of_nested_ifs_grows_linearly():
+    def size(depth):
+        x = casadi.SX.sym("x")
+        codes = np.array([35, 22, VARIABLE, CONSTANT, 41, VARIABLE] * depth + [VARIABLE])
+        nodes = Nodes(codes, np.array([3, 2, 0, 0, 1, 0] * depth + [0]))
+        (nest,) = nodes.build([x], [casadi.SX(k) for k in range(depth)])
+        return casadi.n_nodes(casadi.gradient(casadi.gradient(nest, x), x))
+
+    assert size(400) < 2.1 * size(200)
+
+
+def test_an_inner_if_that_is_not_reached_puts_no_nan_in_a_derivative(read):
+    text = "o35 o29 v0 n0 o35 o22 v0 n1 o39 v0 n1 o2 n3 v0"  # a root only between 0 and 1
+    problem = read(objective_file(text, 1)).problem
+    assert [problem.gradient(np.array([x]))[0] for x in (-4, 0.25, 2)] == [3, 1, 0]
 
 
 @pytest.mark.parametrize("text", [long_sum, deep_nest])
