@@ -29,6 +29,12 @@ MODULES = {
     "control": "steering",
     "statsmodels": "regression",
     "pypfopt": "portfolios",
+    "pysyncon": "counterfactuals",
+    "ffn": "allocation",
+    "smt": "surrogates",
+    "lifelines": "survival",
+    "copulae": "dependence",
+    "dit": "information",
 }
 FIGURES: dict[str, Callable[[Attempt], float]] = {
     "evaluations": lambda attempt: attempt.calls["objective"] + attempt.calls["gradient"],
