@@ -10,6 +10,7 @@ import scipy.linalg
 from rsqp.backends.kkt import System
 from rsqp.backends.program import Program, Solution, never_raising
 from rsqp.kernels.arrays import Mask, Vector, clip, largest
+from rsqp.kernels.csr import times, transpose_times
 from rsqp.kernels.matrices import is_dense
 
 # Changes of the active set are called for only by what is more than rounding.
@@ -51,7 +52,7 @@ def solve_active_set(program: Program, guess: Vector | None, rounds: int) -> Sol
             return None
         for thorough in (False, True):
             x, multipliers = face.solve(thorough)
-            values = np.concatenate([x, program.matrix @ x])
+            values = np.concatenate([x, times(program.matrix, x)])
             slack = _BREACH * largest(x) + _LEAST_BREACH
             above, below = values > upper + slack, values < lower - slack
             entering = (above | below) & (sides == 0)
@@ -80,7 +81,6 @@ class _SparseFace:
 
     def __init__(self, program: Program, guess: Vector | None) -> None:
         self.program, self.system = program, System(program.hessian, program.matrix)
-        self.transposed = self.system.transposed
         # Where dependent rows leave the multipliers open, they stay near the guess.
         self.guess = (
             np.zeros(program.matrix.shape[0]) if guess is None else guess[len(program.gradient) :]
@@ -98,9 +98,13 @@ class _SparseFace:
         if not self.system.factorise(kept, 0.0, softness):
             return False
         self.forces = self.guess * active[size:]
-        top, bottom = -program.gradient - self.transposed @ self.forces, targets[size:]
+        top, bottom = (
+            -program.gradient - transpose_times(program.matrix, self.forces),
+            targets[size:],
+        )
         if self.fixed.any():
-            top, bottom = top - program.hessian @ self.fixed, bottom - program.matrix @ self.fixed
+            top = top - times(program.hessian, self.fixed)
+            bottom = bottom - times(program.matrix, self.fixed)
         self.right = kept * np.concatenate([top, bottom])
         self.solution = self.system.solve(self.right)
         return bool(largest(self.solution) < _DIVERGED)
@@ -109,7 +113,8 @@ class _SparseFace:
         program, size = self.program, len(self.fixed)
         self.solution = self.system.refine(self.right, self.solution, thorough)
         x, forces = self.solution[:size] + self.fixed, self.solution[size:] + self.forces
-        bounds = -(program.gradient + program.hessian @ x + self.transposed @ forces)
+        slope = program.gradient + times(program.hessian, x)
+        bounds = -(slope + transpose_times(program.matrix, forces))
         if program.stiffness is not None:
             forces = forces - program.stiffness * (program.matrix @ x)
         return x, np.concatenate([bounds, forces]) * self.active

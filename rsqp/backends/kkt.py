@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from rsqp.kernels.arrays import Mask, Matrix, Vector, largest, read_only
-from rsqp.kernels.matrices import row_of_entries, row_sizes, with_entries
+from rsqp.kernels.arrays import Mask, Matrix, Vector, largest
+from rsqp.kernels.csr import times, transpose_times
+from rsqp.kernels.matrices import row_of_entries, row_sizes
 
 # A little is added to each pivot, so that a fixed order of pivots works. Refinement removes its
 # effect. The amounts are relative to the mean size of a row of H.
@@ -40,7 +41,7 @@ class _Pattern:
     """The upper triangle of a KKT matrix, and the last factorisation made on it."""
 
     def __init__(self, hessian: Matrix, matrix: Matrix) -> None:
-        self.key = [np.array(part) for part in _key(hessian, matrix)]
+        self.key = _key(hessian, matrix)
         size, order = hessian.shape[0], hessian.shape[0] + matrix.shape[0]
         # Row i of H left of the diagonal, or row i of A, is a column of the upper triangle.
         columns = np.concatenate([row_of_entries(hessian), size + row_of_entries(matrix)])
@@ -55,8 +56,6 @@ class _Pattern:
         indices[self.places], indices[self.pivots] = rows, np.arange(order)
         parts = np.zeros(len(indices)), indices, np.append(0, ends).astype(np.int32)
         self.upper = scipy.sparse.csc_matrix(parts, shape=(order, order))
-        self.lower = self.upper.T  # shares its entries
-        self.transposed = read_only(with_entries(matrix, np.zeros(matrix.nnz)).copy().T)
         self.factors: Any = None
         self.positive: int | None = None
 
@@ -64,7 +63,7 @@ class _Pattern:
         """Factorise, and count the positive pivots; False if one is zero or not finite."""
         import qdldl
 
-        if self.positive is not None and np.array_equal(data, self.upper.data):
+        if self.positive is not None and (data == self.upper.data).all():
             return True
         self.upper.data[:], self.positive = data, None
         try:
@@ -81,14 +80,15 @@ class _Pattern:
         return self.positive is not None
 
 
-def _key(hessian: Matrix, matrix: Matrix) -> tuple[Any, ...]:
-    return hessian.indptr, hessian.indices, matrix.indptr, matrix.indices
+def _key(hessian: Matrix, matrix: Matrix) -> tuple[bytes, ...]:
+    parts = hessian.indptr, hessian.indices, matrix.indptr, matrix.indices
+    return tuple(part.astype(np.int32, copy=False).tobytes() for part in parts)
 
 
 def _pattern_of(hessian: Matrix, matrix: Matrix) -> _Pattern:
     known: list[_Pattern] = getattr(_cache, "patterns", [])
     key = _key(hessian, matrix)
-    found = next((p for p in known if all(map(np.array_equal, p.key, key))), None)
+    found = next((p for p in known if p.key == key), None)
     found = found or _Pattern(hessian, matrix)
     _cache.patterns = [found, *(p for p in known if p is not found)][:_KEPT]
     return found
@@ -117,13 +117,8 @@ class System:
         self._entries[pattern.places] = stored.take(pattern.source)
         self._correction = self._weights = self._pivots
         self._boost = 1.0
-        self._row_shares = np.clip(row_sizes(matrix) / _FLAT, _FLATTEST, 1.0) ** 2
+        self._row_shares = (row_sizes(matrix) / _FLAT).clip(_FLATTEST, 1.0) ** 2
         self._on_rows = min(max(_ON_MESH / order**2, _ON_ROWS[0]), _ON_ROWS[1])
-
-    @property
-    def transposed(self) -> Matrix:
-        """The transpose of A, made at a tenth of SciPy's cost."""
-        return with_entries(self._pattern.transposed, self._matrix.data)
 
     @property
     def positive(self) -> int | None:
@@ -157,10 +152,9 @@ class System:
             curvature = max((np.abs(pivots[:size]).sum() + 2 * above) / size, _LEAST_CURVATURE)
         pivots[:size] += np.where(kept[:size], shift, 1.0)
         pivots[size:] -= np.where(kept[size:], softness, 1.0)
-        counts = size, len(kept) - size
-        self._weights = np.repeat([1.0, curvature], counts)
-        least = np.repeat([_ON_VARIABLES * curvature, -self._on_rows / curvature], counts)
-        least[size:] *= shares
+        self._weights, least = np.empty((2, len(kept)))
+        self._weights[:size], self._weights[size:] = 1.0, curvature
+        least[:size], least[size:] = _ON_VARIABLES * curvature, -self._on_rows / curvature * shares
         while True:
             added = self._boost * least
             data[pattern.pivots], self._correction = pivots + added, pivots + 2 * added
@@ -230,4 +224,4 @@ class System:
     def _times(self, v: Vector) -> Vector:
         """The product with the matrix that was last factorised, without its regularisation."""
         pattern = self._pattern
-        return np.asarray(pattern.upper @ v + pattern.lower @ v - self._correction * v)
+        return times(pattern.upper, v) + transpose_times(pattern.upper, v) - self._correction * v

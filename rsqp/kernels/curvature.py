@@ -8,13 +8,13 @@ from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Matrix, Vector, read_only
-from rsqp.kernels.matrices import all_finite
+from rsqp.kernels.matrices import all_finite, product
 
 
 @kernel
 def quadratic_form(matrix: Matrix, v: Vector) -> float:
     """``v @ matrix @ v``, for a dense or a sparse matrix."""
-    return float(v.dot(matrix.dot(v)))
+    return float(v.dot(product(matrix, v)))
 
 
 def symmetric_part(matrix: Matrix, factor: float) -> Matrix:

@@ -7,6 +7,7 @@ import scipy.sparse
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Indices, Matrix, Vector, largest
+from rsqp.kernels.csr import times, unchecked_csr
 
 DENSE_LIMIT = 50_000_000
 """The most entries of a dense matrix: 400 MB, of which an iteration holds several."""
@@ -40,7 +41,7 @@ def all_finite(v: Vector) -> bool:
 
 def row_of_entries(matrix: Matrix) -> Indices:
     """The row of each stored entry of a CSR matrix."""
-    return np.repeat(np.arange(matrix.shape[0]), matrix.indptr[1:] - matrix.indptr[:-1])
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def with_entries(matrix: Matrix, data: Vector) -> Matrix:
@@ -93,7 +94,7 @@ def all_finite_entries(matrix: Matrix) -> bool:
 @kernel
 def product(matrix: Matrix, v: Vector) -> Vector:
     """``matrix @ v``."""
-    image: Vector = matrix.dot(v)
+    image: Vector = matrix.dot(v) if is_dense(matrix) else times(matrix, v)
     return image
 
 
@@ -116,7 +117,7 @@ def row_sizes(matrix: Matrix, columns: Vector | None = None) -> Vector:
         return np.asarray(np.maximum.reduce(terms, axis=1, initial=0.0))
     terms = np.abs(matrix.data if columns is None else matrix.data * columns.take(matrix.indices))
     sizes = np.zeros(matrix.shape[0])
-    filled = np.flatnonzero(np.diff(matrix.indptr))
+    filled = (matrix.indptr[1:] != matrix.indptr[:-1]).nonzero()[0]
     sizes[filled] = np.maximum.reduceat(terms, matrix.indptr[filled])
     return sizes
 
@@ -139,7 +140,7 @@ def topped(row: Vector, matrix: Matrix) -> Matrix:
     data = np.concatenate([row, matrix.data])
     indices = np.concatenate([np.arange(size, dtype=kind), matrix.indices])
     starts = np.concatenate([np.zeros(1, kind), matrix.indptr + size])
-    return scipy.sparse.csr_array((data, indices, starts), shape=(matrix.shape[0] + 1, size))
+    return unchecked_csr(data, indices, starts, (matrix.shape[0] + 1, size))
 
 
 @kernel

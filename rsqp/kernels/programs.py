@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Matrix, Vector, any_nonzero, clip, excess, largest, read_only
+from rsqp.kernels.matrices import product
 from rsqp.kernels.models import lagrangian_gradient
 
 
@@ -76,7 +77,7 @@ def imbalance(
         The largest entry of the Lagrangian's gradient, and a size to compare it with: the largest
         entry of ``gradient`` plus that of ``hessian @ x``.
     """
-    bend = hessian.dot(x)
+    bend = product(hessian, x)
     left = lagrangian_gradient(gradient + bend, matrix, rows) + bounds
     return largest(left), largest(gradient) + largest(bend)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Mask, Matrix, Vector, absolute_inner, largest, read_only
-from rsqp.kernels.matrices import absolute, is_dense, row_sizes, scaled
+from rsqp.kernels.matrices import absolute, is_dense, product, row_sizes, scaled
 
 
 @kernel
@@ -13,7 +13,9 @@ def rounding_at(
 ) -> tuple[float, Vector]:
     """The rounding of a value and its linear terms: the objective's, and read-only, the rows'."""
     of_objective = precision * (abs(objective) + absolute_inner(gradient, x))
-    return of_objective, read_only(precision * (np.abs(rows) + absolute(jacobian).dot(np.abs(x))))
+    return of_objective, read_only(
+        precision * (np.abs(rows) + product(absolute(jacobian), np.abs(x)))
+    )
 
 
 @kernel

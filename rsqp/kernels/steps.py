@@ -7,6 +7,7 @@ import scipy.sparse
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
+from rsqp.kernels.csr import times
 from rsqp.kernels.matrices import absolute, same_pattern, with_entries
 from rsqp.kernels.models import lagrangian_gradient
 
@@ -93,4 +94,5 @@ def trapezoid_errors(
     else:
         mean, difference = (earlier + later) / 2, later - earlier
     moves = np.abs(step)
-    return np.abs(change - mean @ step), absolute(mean) @ moves, absolute(difference) @ moves
+    miss = np.abs(change - times(mean, step))
+    return miss, times(absolute(mean), moves), times(absolute(difference), moves)
