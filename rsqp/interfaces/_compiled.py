@@ -4,10 +4,10 @@ import threading
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from rsqp._validation import require
 from rsqp.kernels.arrays import Vector
+from rsqp.kernels.csr import unchecked_csr
 
 casadi = require("casadi", "ampl")
 
@@ -78,4 +78,4 @@ class CompiledTranspose(Compiled):
 
     def __call__(self, *arguments: Vector) -> Any:
         parts = self._nonzeros(arguments), self._indices.copy(), self._starts.copy()
-        return csr_array(parts, shape=self._shape)
+        return unchecked_csr(*parts, self._shape)

@@ -57,7 +57,7 @@ def wants_hessian(exact_hessian: bool | None, is_too_costly: Callable[[], bool])
         warnings.warn(
             "the Hessian is large and dense, so it is approximated; set exact_hessian to "
             "decide, or give long sums inside nonlinear terms a variable of their own",
-            stacklevel=3,
+            stacklevel=4,
         )
     return not too_costly
 
@@ -101,7 +101,7 @@ def linear_rows(g: Any, x: Any, *parameters: Any) -> Mask:
 
 
 def _plain_outputs(function: Any) -> Mask:
-    """Which outputs are built by arithmetic alone.
+    """Which outputs are built from the first input by arithmetic alone.
 
     A lack of curvature does not prove a row linear: ``floor(x)`` has none either.
     """
@@ -110,13 +110,16 @@ def _plain_outputs(function: Any) -> Mask:
     if _PLAIN.issuperset(operations):
         return outputs
     plain: dict[int, bool] = {}
+    fixed: dict[int, bool] = {}  # any function of the parameters alone is a mere coefficient
     for k, operation in enumerate(operations):
         sources, targets = function.instruction_input(k), function.instruction_output(k)
         if operation == casadi.OP_OUTPUT:
             outputs[targets[1]] = plain[sources[0]]
         elif operation == casadi.OP_INPUT:
-            plain[targets[0]] = True
+            plain[targets[0]], fixed[targets[0]] = True, sources[0] > 0
         else:
             verdict = operation in _PLAIN and all(plain[source] for source in sources)
-            plain.update(dict.fromkeys(targets, verdict))
+            is_fixed = all(fixed[source] for source in sources)
+            plain.update(dict.fromkeys(targets, verdict or is_fixed))
+            fixed.update(dict.fromkeys(targets, is_fixed))
     return outputs

@@ -1,7 +1,8 @@
 """A CasADi problem as an ``rsqp.Problem``, with exact sparse derivatives."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from rsqp.interfaces._compiled import CompiledNumber, CompiledTranspose, Compile
 from rsqp.kernels.arrays import Vector
 from rsqp.problem import Constraint, Problem
 
-__all__ = ["to_problem"]
+__all__ = ["Family", "family", "to_problem"]
 
 casadi = require("casadi", "ampl")
 
@@ -52,50 +53,133 @@ def to_problem(
     Returns:
         The problem. It can be pickled, and solved from several threads at once.
     """
-    x, f, g = _expressions(nlp, p)
-    n, m = x.numel(), g.numel()
-    lower, upper = _limits(lbx, ubx, "x", n)
-    row_lower, row_upper = _limits(lbg, ubg, "g", m)
-    _check_names(variable_names, "variable_names", "x", n)
-    _check_names(row_names, "row_names", "g", m)
-    if exact_hessian not in (None, True, False):
-        raise TypeError(f"exact_hessian must be True, False or None, not {exact_hessian!r:.80}")
+    model = _model(nlp)
+    expressions = _expressions(model, _parameter_values(p, model.numel_in(1)))
+    return Family(expressions, lbx, ubx, lbg, ubg, exact_hessian, variable_names, row_names)()
 
-    def function(name: str, output: Any, **more: Any) -> Any:
-        return casadi.Function(name, [x, *more.values()], [output], ["x", *more], ["output"])
 
-    constraints = []
-    if m:
-        constraints.append(
-            Constraint(
-                CompiledVector(function("rows", g)),
-                row_lower,
-                row_upper,
-                jacobian=CompiledTranspose(function("rows_jacobian", _symbolic.jacobian(g, x).T)),
-                linear=_symbolic.linear_rows(g, x),
-                name="g" if row_names is None else row_names,
+def family(
+    nlp: Mapping[str, Any],
+    *,
+    lbx: Any = None,
+    ubx: Any = None,
+    lbg: Any = None,
+    ubg: Any = None,
+    exact_hessian: bool | None = None,
+    variable_names: Sequence[str] | None = None,
+    row_names: Sequence[str] | None = None,
+) -> "Family":
+    """Differentiate a CasADi problem once, to solve it for many values of its parameters.
+
+    The arguments are those of `to_problem`, without ``p``.
+
+    Returns:
+        The function from the values of ``nlp["p"]`` to an `rsqp.Problem`. It also takes ``lbx``,
+        ``ubx``, ``lbg`` and ``ubg``, which replace those given here for that one problem.
+    """
+    expressions = _expressions(_model(nlp), None)
+    return Family(expressions, lbx, ubx, lbg, ubg, exact_hessian, variable_names, row_names)
+
+
+class _Expressions(NamedTuple):
+    """Columns of symbols x and p, and f and g as dense expressions of them."""
+
+    x: Any
+    p: Any
+    f: Any
+    g: Any
+
+
+class Family:
+    """The function from parameters to problems that `family` returns. It can be pickled."""
+
+    def __init__(
+        self,
+        expressions: _Expressions,
+        lbx: Any,
+        ubx: Any,
+        lbg: Any,
+        ubg: Any,
+        exact_hessian: bool | None,
+        variable_names: Sequence[str] | None,
+        row_names: Sequence[str] | None,
+    ) -> None:
+        x, p, f, g = expressions
+        n, m, self._parameters = x.numel(), g.numel(), p.numel()
+        self._bounds = _limits(lbx, ubx, "x", (np.full(n, -np.inf), np.full(n, np.inf)))
+        self._row_limits = _limits(lbg, ubg, "g", (np.full(m, -np.inf), np.full(m, np.inf)))
+        self._variable_names = _names(variable_names, "variable_names", "x", n)
+        self._row_names = _names(row_names, "row_names", "g", m) or "g"
+        if exact_hessian not in (None, True, False):
+            raise TypeError(f"exact_hessian must be True, False or None, not {exact_hessian!r:.80}")
+
+        def function(name: str, output: Any, **more: Any) -> Any:
+            inputs = {"p": p, "x": x} | more
+            # Merging repeated terms takes time, which pays if the model is solved many times.
+            options = {"cse": self._parameters > 0}
+            return casadi.Function(
+                name, [*inputs.values()], [output], [*inputs], ["output"], options
             )
+
+        slope = casadi.densify(casadi.gradient(f, x))
+        self._objective = CompiledNumber(function("objective", f))
+        self._gradient = CompiledVector(function("objective_gradient", slope))
+        self._rows = self._hessian = None
+        if m:
+            self._rows = CompiledVector(function("rows", g))
+            self._jacobian = CompiledTranspose(function("jacobian", _symbolic.jacobian(g, x).T))
+            self._linear = _symbolic.linear_rows(g, x, p)
+        if exact_hessian or exact_hessian is None:
+            multipliers = type(x).sym("multipliers", m)
+            gradient = casadi.gradient(f + casadi.dot(multipliers, g), x)
+            is_costly = partial(_symbolic.has_dense_hessian, gradient, x)
+            if _symbolic.wants_hessian(exact_hessian, is_costly):
+                matrix = _symbolic.hessian(gradient, x)
+                curvature = function("curvature", matrix, multipliers=multipliers)
+                self._hessian = CompiledTranspose(curvature)
+
+    def __call__(
+        self, p: Any = None, *, lbx: Any = None, ubx: Any = None, lbg: Any = None, ubg: Any = None
+    ) -> Problem:
+        """The problem for these parameters. A limit that is None stays as the family has it."""
+        values = _parameter_values(p, self._parameters)  # a copy, which only this problem holds
+        lower, upper = _limits(lbx, ubx, "x", self._bounds)
+        row_limits = _limits(lbg, ubg, "g", self._row_limits)
+        constraints = []
+        if self._rows is not None:
+            constraints.append(
+                Constraint(
+                    partial(self._rows, values),
+                    *row_limits,
+                    jacobian=partial(self._jacobian, values),
+                    linear=self._linear,
+                    name=self._row_names,
+                )
+            )
+        return Problem(
+            partial(self._objective, values),
+            partial(self._gradient, values),
+            constraints=constraints,
+            lower=lower,
+            upper=upper,
+            lagrangian_hessian=None if self._hessian is None else partial(self._hessian, values),
+            variable_names=self._variable_names,
         )
-    hessian = None
-    if exact_hessian or exact_hessian is None:
-        multipliers = type(x).sym("multipliers", m)
-        gradient = casadi.gradient(f + casadi.dot(multipliers, g), x)
-        if _symbolic.wants_hessian(exact_hessian, lambda: _symbolic.has_dense_hessian(gradient, x)):
-            matrix = _symbolic.hessian(gradient, x)
-            hessian = CompiledTranspose(function("curvature", matrix, multipliers=multipliers))
-    return Problem(
-        CompiledNumber(function("objective", f)),
-        CompiledVector(function("objective_gradient", casadi.densify(casadi.gradient(f, x)))),
-        constraints=constraints,
-        lower=lower,
-        upper=upper,
-        lagrangian_hessian=hessian,
-        variable_names=variable_names,
-    )
 
 
-def _expressions(nlp: Mapping[str, Any], p: Any) -> tuple[Any, Any, Any]:
-    """A new column x, and f and g as dense expressions of x with the parameters filled in."""
+def _expressions(model: Any, values: Vector | None) -> _Expressions:
+    """The model in new symbols. If the parameters have values, p is left with no entries."""
+    kind = casadi.SX if model.is_a("SXFunction") else casadi.MX
+    x = kind.sym("x", model.numel_in(0))
+    p = kind.sym("p", model.numel_in(1) if values is None else 0)
+    columns = x, p if values is None else kind(casadi.DM(values))
+    arguments = [casadi.reshape(column, model.size_in(k)) for k, column in enumerate(columns)]
+    f, g = model.call(arguments, True, False)  # inlined, so that the constants fold
+    return _Expressions(x, p, casadi.densify(f), casadi.densify(casadi.vec(g)))
+
+
+def _model(nlp: Mapping[str, Any]) -> Any:
+    """The checked CasADi function from x and p to f and g."""
     if not isinstance(nlp, Mapping):
         raise TypeError(f"nlp must be a dict with the keys 'x', 'f' and 'g', not {nlp!r:.80}")
     if unknown := [key for key in nlp if key not in ("x", "f", "g", "p")]:
@@ -122,11 +206,7 @@ def _expressions(nlp: Mapping[str, Any], p: Any) -> tuple[Any, Any, Any]:
             f"nlp['f'] or nlp['g'] depends on {', '.join(model.get_free()):.80}, "
             "which is in neither nlp['x'] nor nlp['p']"
         )
-    x = kind.sym("x", variables.numel())
-    values = kind(casadi.DM(_parameter_values(p, parameters.numel())))
-    arguments = [casadi.reshape(x, variables.shape), casadi.reshape(values, parameters.shape)]
-    f, g = model.call(arguments, True, False)  # inlined, so that the constants fold
-    return x, casadi.densify(f), casadi.densify(casadi.vec(g))
+    return model
 
 
 def _entry(nlp: Mapping[str, Any], key: str, kind: Any) -> Any:
@@ -168,14 +248,20 @@ def _parameter_values(p: Any, size: int) -> Vector:
     return values
 
 
-def _limits(lower: Any, upper: Any, key: str, size: int) -> tuple[Vector, Vector]:
+def _limits(
+    lower: Any, upper: Any, key: str, usual: tuple[Vector, Vector]
+) -> tuple[Vector, Vector]:
+    if lower is None and upper is None:
+        return usual
+    size = len(usual[0])
     return limits(
-        _column(-np.inf if lower is None else lower, f"lb{key}", key, size),
-        _column(np.inf if upper is None else upper, f"ub{key}", key, size),
+        usual[0] if lower is None else _column(lower, f"lb{key}", key, size),
+        usual[1] if upper is None else _column(upper, f"ub{key}", key, size),
         f"lb{key} and ub{key}",
     )
 
 
-def _check_names(names: Sequence[str] | None, name: str, key: str, size: int) -> None:
+def _names(names: Sequence[str] | None, name: str, key: str, size: int) -> tuple[str, ...] | None:
     if names is not None and (isinstance(names, str) or len(names) != size):
         raise ValueError(f"{name} must list one name for each of the {size} entries of {key}")
+    return None if names is None else tuple(names)

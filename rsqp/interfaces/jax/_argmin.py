@@ -3,13 +3,12 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
-import jax
 import jax.numpy as jnp
 
 from rsqp._validation import check_callable, check_count
 from rsqp.interfaces.jax._host import Options
 from rsqp.interfaces.jax._rule import Operation
-from rsqp.interfaces.jax._statement import Statement
+from rsqp.interfaces.jax._statement import Statement, arrays_of, check_start
 from rsqp.solver import Solver
 
 
@@ -56,15 +55,14 @@ def argmin(
         raise TypeError(f"solver must be an rsqp.Solver, not {solver!r:.80}")
     if on_failure not in ("raise", "nan"):
         raise ValueError(f"on_failure must be 'raise' or 'nan', not {on_failure!r:.80}")
+    check_start(x0)
     statement = Statement(objective, x0, inequalities, equalities, lower, upper)
-    if any(jnp.iscomplexobj(leaf) for leaf in _arrays(x0, "x0")[0]) or not statement.size:
-        raise ValueError(f"x0 must hold at least one number, and only real ones, not {x0!r:.80}")
     options = Options(solver or Solver(), max_iterations, on_failure == "raise")
     known: dict[Any, Operation] = {}
 
     def solution(p: Any) -> Any:
         """The x that solves the problem for the parameters ``p``."""
-        leaves, structure = _arrays(p, "p")
+        leaves, structure = arrays_of(p, "p")
         form = structure, jnp.result_type(float), *((each.shape, each.dtype) for each in leaves)
         operation = known.get(form) or Operation(statement, options, structure, leaves)
         if not operation.captured:  # captured values live no longer than their transformation
@@ -72,13 +70,3 @@ def argmin(
         return statement.unflatten(operation(leaves))
 
     return solution
-
-
-def _arrays(tree: Any, name: str) -> tuple[list[Any], Any]:
-    leaves, structure = jax.tree.flatten(tree)
-    try:
-        return [jnp.asarray(leaf) for leaf in leaves], structure
-    except (TypeError, ValueError):
-        raise TypeError(
-            f"{name} must be an array or a pytree of arrays, not {tree!r:.80}"
-        ) from None

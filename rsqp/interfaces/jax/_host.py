@@ -6,12 +6,11 @@ from typing import Any
 
 import attrs
 import jax
-import jax.experimental
 import numpy as np
 from jaxlib import xla_client
 
 from rsqp.driver import solve
-from rsqp.interfaces.jax._statement import Traced
+from rsqp.interfaces.jax._statement import Traced, in_doubles
 from rsqp.kernels.arrays import Vector, generic_vector, largest
 from rsqp.problem import Problem
 from rsqp.report.result import Result
@@ -22,9 +21,6 @@ from rsqp.solver import Solver
 
 _SAME = 1e-4  # of a function's terms; a thousand roundings in single precision
 _OF_START = 0.1  # of a function's value at the start; it still has terms so large at the answer
-
-# The switch left jax.experimental in a later release than the oldest that is supported.
-in_doubles: Any = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 
 
 @cache

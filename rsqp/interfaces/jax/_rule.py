@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from rsqp.interfaces.jax._host import Host, Options, in_doubles, on_own_device
-from rsqp.interfaces.jax._statement import Statement, Traced, form_of, is_traced
+from rsqp.interfaces.jax._host import Host, Options, on_own_device
+from rsqp.interfaces.jax._statement import Statement, Traced, form_of, in_doubles, is_traced
 from rsqp.kernels.arrays import generic_vector
 
 

@@ -2,14 +2,22 @@
 
 import math
 from collections.abc import Callable, Sequence
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import attrs
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import numpy as np
 
+from rsqp._validation import real_array
+from rsqp.kernels.arrays import Vector
+
 form_of: Callable[..., Any] = jax.ShapeDtypeStruct
+
+# The switch left jax.experimental in a later release than the oldest that is supported.
+in_doubles: Any = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 
 
 class Parts(NamedTuple):
@@ -30,7 +38,7 @@ class Parts(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Statement:
-    """The arguments of `argmin` that state the problem."""
+    """The arguments of `argmin` or `to_problem` that state the problem."""
 
     objective: Callable[[Any, Any], Any]
     x0: Any
@@ -58,19 +66,27 @@ class Statement:
                 f"objective must return one number, not an array of shape {objective.shape}"
             )
         inequalities, equalities = (
-            _flat(None if function is None else function(tree, p), x.dtype)
+            flat(None if function is None else function(tree, p), x.dtype)
             for function in (self.inequalities, self.equalities)
         )
         lower, upper = self._bound("lower", p, -np.inf), self._bound("upper", p, np.inf)
-        rest = (_flat(each, x.dtype) for each in (self.x0, lower, upper))
+        rest = (flat(each, x.dtype) for each in (self.x0, lower, upper))
         return Parts(objective.reshape(()), inequalities, equalities, *rest)
 
-    def _bound(self, name: str, p: Any, missing: float) -> Any:
+    def limits(self) -> list[Vector]:
+        """The start and the bounds in double precision, if they take no parameters."""
+        bounds = self._bound("lower", None, -np.inf, np), self._bound("upper", None, np.inf, np)
+        return [
+            np.concatenate([real_array(leaf, name).ravel() for leaf in jax.tree.leaves(tree)])
+            for name, tree in zip(("x0", "lower", "upper"), (self.x0, *bounds), strict=True)
+        ]
+
+    def _bound(self, name: str, p: Any, missing: float, xp: ModuleType = jnp) -> Any:
         """A bound for each entry of x. One array may stand for a whole branch of the pytree."""
 
         def spread(bound: Any, branch: Any) -> Any:
-            value = jnp.asarray(missing if bound is None else bound)
-            return [jnp.broadcast_to(value, np.shape(leaf)) for leaf in jax.tree.leaves(branch)]
+            value = xp.asarray(missing if bound is None else bound)
+            return [xp.broadcast_to(value, np.shape(leaf)) for leaf in jax.tree.leaves(branch)]
 
         def match(bound: Any, branch: Any) -> Any:
             if _is_leaf(branch) or _is_leaf(bound):
@@ -108,6 +124,22 @@ class Traced:
         return Parts(*jax.core.eval_jaxpr(self._jaxpr, constants, x, *arrays[: self._count]))
 
 
+def check_start(x0: Any) -> None:
+    leaves = arrays_of(x0, "x0")[0]
+    if any(map(jnp.iscomplexobj, leaves)) or not any(leaf.size for leaf in leaves):
+        raise ValueError(f"x0 must hold at least one number, and only real ones, not {x0!r:.80}")
+
+
+def arrays_of(tree: Any, name: str) -> tuple[list[Any], Any]:
+    leaves, structure = jax.tree.flatten(tree)
+    try:
+        return [jnp.asarray(leaf) for leaf in leaves], structure
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"{name} must be an array or a pytree of arrays, not {tree!r:.80}"
+        ) from None
+
+
 def is_traced(value: Any) -> bool:
     return isinstance(value, jax.core.Tracer)
 
@@ -116,6 +148,6 @@ def _is_leaf(node: Any) -> bool:
     return node is None or jax.tree_util.all_leaves([node])
 
 
-def _flat(tree: Any, dtype: Any) -> Any:
+def flat(tree: Any, dtype: Any) -> Any:
     leaves = [jnp.asarray(leaf, dtype).ravel() for leaf in jax.tree.leaves(tree)]
     return jnp.concatenate([jnp.zeros(0, dtype), *leaves])
