@@ -9,6 +9,7 @@ rsqp includes making the problem.
 import argparse
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -105,24 +106,36 @@ def with_ipopt(stages: int, barrier: float) -> Callable[[np.ndarray], Tick]:
     return tick
 
 
-def measure(stages: int, ticks: int) -> list[dict[str, Any]]:
-    """A line for each solver. They take turns within a tick, so all meet the same load."""
-    solvers = {"rsqp": with_rsqp(stages), "rsqp, lean": with_rsqp(stages, LEAN)}
-    solvers |= {f"ipopt, mu_init {mu:g}": with_ipopt(stages, mu) for mu in BARRIERS}
-    records: dict[str, list[tuple[float, int, float]]] = {name: [] for name in solvers}
-    state, rng = FIRST, np.random.default_rng(0)
+def closed_loop(stages: int, ticks: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The parameters and rsqp's plan at each tick."""
+    tick, state, rng, history = with_rsqp(stages), FIRST, np.random.default_rng(0), []
     for k in range(ticks + 1):
-        p, plans = np.append(state, PLACES[k // STAY % len(PLACES)]), {}
-        for name, solver in solvers.items():
+        p = np.append(state, PLACES[k // STAY % len(PLACES)])
+        history.append((p, plan := tick(p).plan))
+        state = plan[1:WIDTH] + rng.normal(scale=DISTURBANCE, size=STATES)
+    return history
+
+
+def measure(stages: int, ticks: int, repeats: int) -> list[dict[str, Any]]:
+    """A line for each solver, from the median of each tick over the repeats.
+
+    The solvers take turns by whole runs. Turns within a tick would empty the processor's caches.
+    """
+    makers = {"rsqp": with_rsqp, "rsqp, lean": partial(with_rsqp, solver=LEAN)}
+    makers |= {f"ipopt, mu_init {mu:g}": partial(with_ipopt, barrier=mu) for mu in BARRIERS}
+    history = closed_loop(stages, ticks)
+    records: dict[str, list[Any]] = {name: [] for name in makers}
+    for name in [*makers] * repeats:
+        tick, run = makers[name](stages), []
+        for k, (p, expected) in enumerate(history):
             began = time.perf_counter()
-            plans[name], iterations = solver(p)
+            plan, iterations = tick(p)
             seconds = time.perf_counter() - began
-            if (apart := np.abs(plans[name] - plans["rsqp"]).max()) > AGREEMENT:
+            if (apart := np.abs(plan - expected).max()) > AGREEMENT:
                 raise SystemExit(f"at tick {k}, the plan of {name} is {apart:.1e} from rsqp's")
-            if k:  # the first tick is cold
-                records[name].append((1e3 * seconds, iterations, apart))
-        state = plans["rsqp"][1:WIDTH] + rng.normal(scale=DISTURBANCE, size=STATES)
-    return [_line(name, *np.transpose(record)) for name, record in records.items()]
+            run.append((1e3 * seconds, iterations, apart))
+        records[name].append(run[1:])  # the first tick is cold
+    return [_line(name, *np.median(runs, axis=0).T) for name, runs in records.items()]
 
 
 def _line(name: str, times: Any, iterations: Any, apart: Any) -> dict[str, Any]:
@@ -140,8 +153,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.controller", description=__doc__)
     parser.add_argument("--stages", type=positive, default=50, help="each has five variables")
     parser.add_argument("--ticks", type=positive, default=160)
+    parser.add_argument("--repeats", type=positive, default=5)
     args = parser.parse_args()
-    print(markdown.table(measure(args.stages, args.ticks)))
+    print(markdown.table(measure(args.stages, args.ticks, args.repeats)))
 
 
 if __name__ == "__main__":
