@@ -13,6 +13,7 @@ nav:
   - Using rsqp:
       - from-slsqp.md
       - fitting.md
+      - simulations.md
       - packages.md
       - outcomes.md
       - units-and-noise.md

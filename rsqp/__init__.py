@@ -17,7 +17,7 @@ from rsqp import (
 from rsqp.core.check import check_derivatives
 from rsqp.core.init import init
 from rsqp.core.step import step
-from rsqp.driver import iterate, solve
+from rsqp.driver import iterate, rescued, solve
 from rsqp.evaluation.differences import Differences
 from rsqp.fitting import Uncertainty, uncertainty
 from rsqp.interfaces.scipy.curve_fit import curve_fit
@@ -32,8 +32,10 @@ from rsqp.probes.derivatives import WrongDerivative
 from rsqp.problem import Constraint, Problem
 from rsqp.report.accuracy import Accuracy
 from rsqp.report.conflict import Conflict, Limit
+from rsqp.report.page import Report
 from rsqp.report.result import Result
 from rsqp.sensitivities import sensitivity
+from rsqp.simulation import Simulation, read_journal
 from rsqp.solver import Solver
 from rsqp.state import Info, State
 
@@ -51,7 +53,9 @@ __all__ = [
     "Multipliers",
     "Outcome",
     "Problem",
+    "Report",
     "Result",
+    "Simulation",
     "Solver",
     "State",
     "Uncertainty",
@@ -71,8 +75,10 @@ __all__ = [
     "penalty",
     "presets",
     "radius",
+    "read_journal",
     "recoveries",
     "replacing_slsqp",
+    "rescued",
     "scaling",
     "scipy_method",
     "sensitivity",

@@ -14,16 +14,24 @@ from tqdm import tqdm
 
 from rsqp._validation import check_count, check_number, real_array
 from rsqp.driver import solve
+from rsqp.evaluation.formed import form_of, in_form, start_vector
+from rsqp.evaluation.names import titled, variable_names
+from rsqp.form import Form, Labels, labels_of
 from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
-from rsqp.report.result import Result
+from rsqp.report.result import Result, flat
 from rsqp.solver import Solver
 
 __all__ = ["Findings", "solve_many"]
 
 _Finished: TypeAlias = dict[int, Result | Exception]
-_UNDECIDED = (Outcome.stalled, Outcome.iteration_limit, Outcome.time_limit)
+_UNDECIDED = (
+    Outcome.stalled,
+    Outcome.iteration_limit,
+    Outcome.time_limit,
+    Outcome.evaluation_limit,
+)
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -68,6 +76,7 @@ def solve_many(
     progress: bool = True,
     tolerance: float = 1e-3,
     max_iterations: int = 1000,
+    max_evaluations: int | None = None,
     time_limit: float | None = None,
 ) -> Findings:
     """Solve a problem from many starting points, and return the distinct results, best first.
@@ -78,8 +87,9 @@ def solve_many(
     Args:
         problem: The problem to solve.
         solver: The solver to use for every start.
-        starts: The starting points, one in each row. Or a count: that many points are then spread
-            as a Latin hypercube over the bounds, which must be finite.
+        starts: The starting points, as the rows of a matrix or a table, or as a list of
+            dictionaries. Or a count: that many points are then spread as a Latin hypercube over
+            the bounds, which must be finite. Bounds that are dictionaries then give the form.
         size: The number of variables. It is needed only when ``starts`` is a count and each bound
             is a single number.
         seed: The seed of the Latin hypercube.
@@ -90,6 +100,7 @@ def solve_many(
             That size is its absolute value or 1, whichever is larger, but no more than the range
             that the variable covers among the starts.
         max_iterations: The most iterations for each start.
+        max_evaluations: The most evaluations for each start.
         time_limit: The most seconds for each start.
 
     Returns:
@@ -105,8 +116,11 @@ def solve_many(
         )
     check_number(tolerance, "tolerance", 0, 1, closed=True)
     is_count = isinstance(starts, Integral)
-    points = read_only(_spread(problem, starts, size, seed) if is_count else _given(starts))
-    run = partial(solve, problem, solver, max_iterations=max_iterations, time_limit=time_limit)
+    form = problem.form or (_form_of_bounds(problem) if is_count else _form_of_starts(starts))
+    problem = in_form(problem, form)
+    points = read_only(_spread(problem, starts, size, seed) if is_count else _given(starts, form))
+    limits: dict[str, Any] = {"max_evaluations": max_evaluations, "time_limit": time_limit}
+    run = partial(solve, problem, solver, max_iterations=max_iterations, **limits)
 
     finished: _Finished = {}
     with tqdm(total=len(points), desc="starts", unit="start", disable=not progress) as bar:
@@ -129,7 +143,21 @@ def solve_many(
     return _gather(points, dict(sorted(finished.items())), tolerance)
 
 
-def _given(starts: Any) -> Matrix:
+def _form_of_starts(starts: Any) -> Form | None:
+    if len(labels := labels_of(starts) or ()) == 2:
+        return Labels(tuple(labels[1]))
+    return form_of(starts[0], "starts[0]") if isinstance(starts, list | tuple) and starts else None
+
+
+def _form_of_bounds(problem: Problem) -> Form | None:
+    """The form of the side that spells out more variables."""
+    forms = [form for side in (problem.lower, problem.upper) if (form := form_of(side, "bounds"))]
+    return max(forms, key=lambda form: len(form.names), default=None)
+
+
+def _given(starts: Any, form: Form | None) -> Matrix:
+    if form is not None and isinstance(starts, list | tuple):
+        starts = [start_vector(form, start, f"starts[{i}]") for i, start in enumerate(starts)]
     points = real_array(starts, "starts")
     if points.ndim != 2 or not points.size:
         raise ValueError(
@@ -144,11 +172,12 @@ def _spread(problem: Problem, count: Any, size: int | None, seed: int) -> Matrix
     lower, upper = problem.lower, problem.upper
     if len(unbounded := np.flatnonzero(np.isinf(lower) | np.isinf(upper))):
         raise ValueError(
-            f"starts cannot be spread over the bounds, as x[{unbounded[0]}] lacks one: "
+            f"starts cannot be spread over the bounds, as "
+            f"{titled(*variable_names(problem, unbounded[0]))} lacks one: "
             "bound it on both sides, or give the points"
         )
     if size is None:
-        if len(lower) == 1:
+        if len(lower) == 1 and problem.form is None:
             raise ValueError("size is needed: one pair of bounds fits any number of variables")
         size = len(lower)
     check_count(size, "size", 1)
@@ -185,7 +214,7 @@ def _distribute(
 def _submit(executor: Executor, run: Callable[[Vector], Result], point: Vector) -> Future[Result]:
     try:
         return executor.submit(run, point)
-    except RuntimeError as error:  # a worker has died or the executor was shut down,
+    except RuntimeError as error:  # a worker has died or the executor was shut down
         failed: Future[Result] = Future()
         failed.set_exception(error)
         return failed
@@ -223,7 +252,7 @@ def _groups(points: Matrix, results: dict[int, Result], tolerance: float) -> Ite
     """The starts that ended at one point. The first has a verdict, if any has, and is the best."""
     order = sorted(results, key=lambda i: (results[i].outcome in _UNDECIDED, _rank(results[i])))
     left = np.array(order, dtype=int)
-    ends = np.array([results[i].x for i in order])
+    ends = np.array([flat(results[i]).x for i in order])
     feasible = np.array([results[i].feasible for i in order])
     # The starts' own spread shows which variables live on a small scale.
     spread = np.ptp(points[order], axis=0) if order else np.zeros(0)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from rsqp._validation import check_callable, limits
+from rsqp.form import Form, is_labelled
 from rsqp.kernels.arrays import Vector, read_only
 from rsqp.kernels.records import keeps_locks
 
@@ -57,6 +58,8 @@ class Constraint:
         if not isinstance(self.linear, bool):
             linear = read_only(np.array(self.linear, dtype=bool).ravel())
             _set(self, "linear", bool(linear.all()) if linear.all() == linear.any() else linear)
+        if self.name is None:
+            _set(self, "name", output_name(self.function))
         if not (self.name is None or isinstance(self.name, str)):
             _set(self, "name", _names(self.name, "name"))
 
@@ -80,13 +83,15 @@ class Problem:
         constraints: Further blocks of rows. A `Constraint` can have two limits and a name, and
             can be marked as linear.
         lower: The lower bound, as one number for all variables or as one for each. None means no
-            bound. Bounds are hard: no function is called outside them.
+            bound. Bounds are hard: no function is called outside them. If the start is a dictionary
+            or a pandas Series, the bound may be one too.
         upper: The upper bound, in the same form.
         hessian: A function of x that returns the Hessian of f. It is used only if every nonlinear
             block of rows has a Hessian too.
         lagrangian_hessian: A function for which ``lagrangian_hessian(x, multipliers)`` is the
             Hessian of the Lagrangian. It takes the place of all other Hessians.
         variable_names: A name for each variable, which messages use.
+        form: Private. It tells how the vector that the functions take stands for named variables.
     """
 
     objective: Function
@@ -101,15 +106,17 @@ class Problem:
     hessian: Function | None = attrs.field(default=None, kw_only=True)
     lagrangian_hessian: WeightedHessian | None = attrs.field(default=None, kw_only=True)
     variable_names: Sequence[str] | None = attrs.field(default=None, kw_only=True)
+    form: Form | None = attrs.field(default=None, kw_only=True, repr=False)
     _blocks: dict[str, Constraint] = attrs.field(init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         check_callable(self.objective, "objective", optional=False)
         for name in ("gradient", "hessian", "lagrangian_hessian"):
             check_callable(getattr(self, name), name)
-        lower, upper = _limits(self.lower, self.upper, "bounds")
-        _set(self, "lower", lower)
-        _set(self, "upper", upper)
+        if not (is_labelled(self.lower) or is_labelled(self.upper)):  # those wait for the start
+            lower, upper = _limits(self.lower, self.upper, "bounds")
+            _set(self, "lower", lower)
+            _set(self, "upper", upper)
         if self.variable_names is not None:
             _set(self, "variable_names", _names(self.variable_names, "variable_names"))
         given = self.constraints
@@ -134,6 +141,12 @@ class Problem:
                 raise TypeError(f"constraints[{i}] must be an rsqp.Constraint, not {block!r:.80}")
             blocks[f"constraints[{i}]"] = block
         return blocks
+
+
+def output_name(function: Any) -> str | None:
+    """The name that the output of a simulation gives to its rows."""
+    name = getattr(function, "output_name", None)
+    return name if isinstance(name, str) else None
 
 
 def _limits(lower: Any, upper: Any, name: str) -> tuple[Vector, Vector]:

@@ -44,6 +44,7 @@ class Frame:
         refuted: The last proposal that one refuted by a fall, and the state at which it was made.
         wary: Whether the last digits of the objective may matter: H has proved misleading, or the
             objective has structure, which makes those digits cheap.
+        unfinished: Whether a limit cut the start off, so that only its values are known.
     """
 
     layout: Layout
@@ -67,6 +68,7 @@ class Frame:
     overruled: int = 0
     refuted: "tuple[Outcome, State] | None" = None
     wary: bool = False
+    unfinished: bool = False
 
 
 @attrs.frozen(eq=False)

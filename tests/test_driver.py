@@ -35,6 +35,7 @@ ENDINGS = {
     ),
     Outcome.unbounded: (11, r"where x[1] is -", {"fun": lambda x: x[1]}),
     Outcome.time_limit: (12, "Time limit reached", {"options": {"time_limit": 0}}),
+    Outcome.evaluation_limit: (13, "Evaluation limit reached", {"options": {"maxfev": 20}}),
     Outcome.stopped: (99, "`callback` raised `StopIteration`", {"callback": stop}),
 }
 

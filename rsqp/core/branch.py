@@ -8,6 +8,7 @@ from rsqp.core.init import (
     check_arguments,
     check_norms,
     first_frame,
+    init,
     rescaled,
     state_at,
     survey_of,
@@ -28,6 +29,10 @@ def fitted(problem: Problem, solver: Solver, state: State) -> State:
     check_arguments(problem, solver)
     if not isinstance(state, State):
         raise TypeError(f"state must be an rsqp.State, not {state!r:.80}")
+    if state.frame.unfinished:
+        begun = init(problem, solver, state.x)
+        counts = attrs.evolve(begun.counts, values=begun.counts.values + state.counts.values)
+        return attrs.evolve(begun, counts=counts)
     if state.frame.parts.solver is solver:
         return state
     if not (swapped := state.frame.parts.swapped(solver)):

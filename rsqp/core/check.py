@@ -7,6 +7,7 @@ import numpy as np
 from rsqp._validation import check_count
 from rsqp.evaluation.caller import quietly
 from rsqp.evaluation.differences import Differences
+from rsqp.evaluation.formed import flattened
 from rsqp.probes.derivatives import WrongDerivative, wrong_derivatives
 from rsqp.problem import Problem
 from rsqp.scaling.survey import gauge_for, noise_of, survey_start
@@ -30,7 +31,7 @@ def check_derivatives(problem: Problem, x: Any, *, most: int = 10) -> tuple[Wron
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be an rsqp.Problem, not {problem!r:.80}")
     check_count(most, "most", least=1)
-    oracle, survey = survey_start(problem, x, Differences(), None)
+    oracle, survey = survey_start(*flattened(problem, x), Differences(), None)
     noise = noise_of(oracle, survey.roughness, survey.point, survey.derivatives)
     everything = np.ones(len(noise.rows) + 1, dtype=bool)
     oracle = oracle.with_gauge(

@@ -12,6 +12,7 @@ from rsqp.core.merit import violation_at
 from rsqp.core.parts import Parts
 from rsqp.core.site import with_new_hessian
 from rsqp.evaluation.caller import quietly
+from rsqp.evaluation.formed import flattened
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.kernels.arrays import Vector, any_nonzero, read_only
@@ -50,9 +51,11 @@ def init(
         multipliers: An estimate of the rows' multipliers.
     """
     check_arguments(problem, solver)
+    problem, x0 = flattened(problem, x0)
     old = warm_start.state if isinstance(warm_start, Result) else warm_start
     if not (old is None or isinstance(old, State)):
         raise TypeError(f"warm_start must be a result of rsqp, not {warm_start!r:.80}")
+    old = None if old is None or old.frame.unfinished else old
     earlier = None if old is None else survey_of(old)
     oracle, survey = survey_start(
         problem, x0, solver.differences, solver.sparse, earlier, solver.survey

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from rsqp.core.answers import expected_curvature
-from rsqp.evaluation.differences import Map
 from rsqp.evaluation.oracle import Oracle, has_hessians, needs_differences
 from rsqp.evaluation.path import SMALL
+from rsqp.evaluation.workers import Workers
 from rsqp.hessians import Site
 from rsqp.hessians.differenced.spot import SampledSite, Spot
 from rsqp.kernels.arrays import Matrix, Vector, absolute_inner, clip, inner, read_only, times
@@ -26,7 +26,7 @@ from rsqp.solver import Solver
 from rsqp.state import Info, State
 
 
-def oracle_at(problem: Problem, state: State, workers: Map | None = None) -> Oracle:
+def oracle_at(problem: Problem, state: State, workers: Workers | None = None) -> Oracle:
     """Evaluates the problem as the run that reached this state does, and goes on counting."""
     frame = state.frame
     parts = frame.layout, frame.differences, gauge_at(state), state.counts, workers

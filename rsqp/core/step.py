@@ -8,6 +8,7 @@ from rsqp.core.records import compile_constructors
 from rsqp.core.site import oracle_at
 from rsqp.core.trail import noted
 from rsqp.evaluation.caller import quietly
+from rsqp.evaluation.formed import in_form
 from rsqp.kernels.constructors import evolve
 from rsqp.problem import Problem
 from rsqp.solver import Solver
@@ -28,6 +29,8 @@ def step(problem: Problem, solver: Solver, state: State) -> tuple[State, Info]:
     Returns:
         The next state, and what happened on the way to it.
     """
+    if isinstance(state, State) and (form := state.frame.layout.form) is not None:
+        problem = in_form(problem, form)
     if (state := fitted(problem, solver, state)).outcome is not None:
         return state, Info()
     oracle, judge = oracle_at(problem, state, solver.differences.workers), judge_for(solver)

@@ -1,6 +1,7 @@
 """Finite differences that never leave the bounds."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
 from functools import partial
 from itertools import islice
 from typing import Any, Literal, TypeAlias
@@ -10,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from rsqp._validation import between, check_callable, real_array
+from rsqp.evaluation.workers import Workers
 from rsqp.kernels.arrays import EPSILON, Indices, Mask, Matrix, Vector, clip, read_only
 from rsqp.kernels.differences import forward_weights, moved_singly, representable, weighted_changes
 from rsqp.kernels.differences import towards_room as towards_room
@@ -24,7 +26,6 @@ from rsqp.kernels.matrices import (
     with_entries,
 )
 
-Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 Evaluate: TypeAlias = Callable[[list[Any]], list[Any]]
 """Returns a function's values at each of some points."""
 
@@ -33,6 +34,7 @@ WAY_OUT = "give a sparse jacobian, or its sparsity pattern"
 
 _BATCH = 2_000_000  # the most numbers in the points that exist at once
 _SPACINGS = 4  # between neighbouring doubles; a shorter step might not change x at all
+_RETRIES = (-1, 1.0), (1, 1.0), (1, 0.7), (-1, 0.7)  # sides, and shares of a step
 
 
 def _steps(value: Any, name: str) -> Vector | None:
@@ -58,19 +60,20 @@ class Differences:
             whichever is larger. It is used only without ``absolute_step``.
         precision: The relative error of the functions' values, if you know it. More noise than
             this is found by measurement.
-        workers: A ``map`` that evaluates the points, such as that of a process pool.
+        workers: A ``concurrent.futures.Executor`` or a ``map`` that evaluates the points.
     """
 
     scheme: Literal["forward", "central", "complex"] = attrs.field(default="forward")
     absolute_step: Any = attrs.field(default=None, kw_only=True)
     relative_step: Any = attrs.field(default=None, kw_only=True)
     precision: float = attrs.field(default=EPSILON, kw_only=True, validator=between(0, 1))
-    workers: Map | None = attrs.field(default=None, kw_only=True)
+    workers: Workers | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if self.scheme not in ("forward", "central", "complex"):
             raise ValueError(f"scheme must be forward, central or complex, not {self.scheme!r}")
-        check_callable(self.workers, "workers")
+        if not isinstance(self.workers, Executor):
+            check_callable(self.workers, "workers")
         for name in ("absolute_step", "relative_step"):
             object.__setattr__(self, name, _steps(getattr(self, name), name))
 
@@ -154,17 +157,28 @@ def where_finite(
     lower: Vector,
     upper: Vector,
 ) -> Matrix:
-    """The estimate, taken from the other side in each variable whose step meets NaN or inf."""
+    """The estimate, taken again in each variable whose step meets NaN or inf.
+
+    Each side is tried alone, since x may be at the edge of a domain. Other steps follow, since a
+    simulation may fail at points that differ in no way from their neighbours.
+    """
     matrix = estimate(stencil(scheme, x, steps, lower, upper))
     if all_finite_entries(matrix) or scheme == "complex":
         return matrix
-    inside = (lower < x) & (x < upper)
-    if (backwards := _undefined(matrix) & inside).any():
-        matrix = estimate(stencil(scheme, x, steps, lower, np.where(backwards, x, upper)))
-    if scheme == "central" and (forwards := _undefined(matrix) & inside).any():
-        limits = np.where(forwards, x, lower), np.where(backwards & ~forwards, x, upper)
-        matrix = estimate(stencil(scheme, x, steps, *limits))
+    for side, share in _RETRIES:
+        again = _undefined(matrix) & ((lower < x) if side < 0 else (x < upper))
+        if again.any() and (side, share, scheme) != (1, 1.0, "forward"):
+            limits = np.where(again & (side < 0), lower, x), np.where(again & (side > 0), upper, x)
+            matrix = added(
+                _without(matrix, again), estimate(stencil(scheme, x, share * steps, *limits))
+            )
     return matrix
+
+
+def _without(matrix: Matrix, columns: Mask) -> Matrix:
+    if is_dense(matrix):
+        return np.where(columns, 0.0, matrix)
+    return with_entries(matrix, np.where(columns[matrix.indices], 0.0, matrix.data))
 
 
 def along_axes(

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
+from rsqp.evaluation.budget import budget_in_force
 from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.detection import detect, widen
 from rsqp.evaluation.differences import WAY_OUT, Differences, Gauge
@@ -59,9 +61,11 @@ def first_point(
     """An oracle that knows the layout and has guessed the lengths, and the values at the start."""
     x, lower, upper = starting_point(problem, x0)
     lengths, count = guess_lengths(x, lower, upper), 1
+    (budget := budget_in_force()).spend()
     values = _values_at(problem, x)
     if (fault := _fault(problem, values)) is not None:
-        for inside in _off_the_bounds(x, lower, upper, lengths):
+        for inside in islice(_off_the_bounds(x, lower, upper, lengths), budget.left()):
+            budget.spent += 1  # whatever the clock says, since no point could be returned yet
             values, count = _values_at(problem, inside), count + 1
             if _fault(problem, values) is None:
                 x = inside
@@ -85,7 +89,8 @@ def first_point(
     if single:
         differences = attrs.evolve(differences, precision=max(_SINGLE, differences.precision))
     oracle = Oracle(problem, layout, differences, Gauge(lengths), Counts(values=count), workers)
-    return oracle, make_point(layout, x, objective, joined(parts), inner)
+    budget.start = oracle, (point := make_point(layout, x, objective, joined(parts), inner))
+    return oracle, point
 
 
 def guess_lengths(x: Vector, lower: Vector, upper: Vector, least: float = 1 / ORDINARY) -> Vector:

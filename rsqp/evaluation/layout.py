@@ -8,6 +8,7 @@ import scipy.sparse
 
 from rsqp._validation import real_array
 from rsqp.evaluation.colouring import colour_columns
+from rsqp.form import Form
 from rsqp.kernels.arrays import Indices, Mask, Matrix, Vector, clip, read_only
 from rsqp.kernels.matrices import all_finite
 from rsqp.problem import Constraint, Problem, blocks_of
@@ -53,6 +54,7 @@ class Layout:
         on_trial: Whether only detected sparsity led to the sparse path, which the run may leave.
         inner: The layout of the inner functions, if the objective has structure.
         stated: The layout with the rows' limits as the problem states them, if they were widened.
+        form: The form of the start, if its variables have names.
     """
 
     lower: Vector
@@ -68,6 +70,7 @@ class Layout:
     on_trial: bool = False
     inner: "Layout | None" = None
     stated: "Layout | None" = None
+    form: Form | None = None
 
 
 def starting_point(problem: Problem, x0: Any) -> tuple[Vector, Vector, Vector]:
@@ -98,7 +101,9 @@ def lay_out(problem: Problem, lower: Vector, upper: Vector, sizes: list[int]) ->
     patterns = [block.pattern for block in blocks if block.pattern is not None]
     groups = read_only(colour_columns(scipy.sparse.vstack(patterns))) if patterns else None
     limits = read_only(row_lower), read_only(row_upper)
-    return Layout(lower, upper, *limits, read_only(linear), tuple(blocks), groups)
+    return Layout(
+        lower, upper, *limits, read_only(linear), tuple(blocks), groups, form=problem.form
+    )
 
 
 def _check_rows(constraint: Constraint, label: str, size: int) -> None:

@@ -11,12 +11,14 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from rsqp.evaluation import differences as fd
+from rsqp.evaluation.budget import budget_in_force
 from rsqp.evaluation.caller import user_call
 from rsqp.evaluation.composite import Chain, chain_at, on_its_facet, value_at
 from rsqp.evaluation.layout import Block, Layout
 from rsqp.evaluation.rank import without_false_rank
 from rsqp.evaluation.returned import as_hessian, as_matrix, as_number, as_vector
 from rsqp.evaluation.together import Together, at_each
+from rsqp.evaluation.workers import Workers
 from rsqp.kernels.arrays import (
     Indices,
     Mask,
@@ -104,18 +106,18 @@ class Oracle:
         differences: fd.Differences,
         gauge: fd.Gauge,
         counts: Counts,
-        workers: fd.Map | None = None,
+        workers: Workers | None = None,
     ) -> None:
         self.problem, self.layout, self.differences = problem, layout, differences
         self.gauge, self._workers, self._call = gauge, workers, user_call()
         self._tally = [counts.values, counts.gradients, counts.hessians, counts.differences]
-        self.structure = structure_of(problem)
+        self.structure, self._budget = structure_of(problem), budget_in_force()
         self.held: Vector | None = None
 
     def using(self, layout: Layout, differences: fd.Differences, gauge: fd.Gauge) -> "Oracle":
         """An oracle that evaluates in another way, and adds to the same counts."""
         other = Oracle(self.problem, layout, differences, gauge, _NONE, self._workers)
-        other._tally, other.held = self._tally, self.held
+        other._tally, other._budget, other.held = self._tally, self._budget, self.held
         return other
 
     def holding(self, derivatives: Derivatives) -> "Oracle":
@@ -160,6 +162,11 @@ class Oracle:
         return Counts(*self._tally)
 
     @property
+    def failures(self) -> int:
+        """A count that rises with each evaluation whose values are not finite."""
+        return self._budget.failed
+
+    @property
     def given(self) -> Mask:
         """For the objective and then each row, whether the problem gives its gradient."""
         return given_gradients(self.problem, self.layout)
@@ -180,8 +187,9 @@ class Oracle:
     def point(self, x: Vector) -> Point | None:
         """The values at x, or None if one of them is not finite."""
         self._tally[0] += 1
-        call, inner = self._call, None
+        call, inner, budget = self._call, None, self._budget
         if self.structure is None:
+            budget.spend()
             objective = as_number(call(self.problem.objective, x.copy()), "the objective")
         elif (inner := (own := self.of_inner()).point(x)) is None:
             return None
@@ -190,8 +198,13 @@ class Oracle:
         parts = [as_vector(call(c.function, x.copy()), b.label, b.size) for b, c in self._blocks]
         rows = joined(parts)
         if not (math.isfinite(objective) and all_finite(rows)):
+            budget.note(failed=True)
             return None
-        return make_point(self.layout, x, objective, rows, inner)
+        point = make_point(self.layout, x, objective, rows, inner)
+        budget.note(failed=False)
+        if self.problem is budget.problem:
+            budget.saw(point)
+        return point
 
     def derivatives(self, point: Point) -> Derivatives:
         found = self.assemble(*self.derivative_blocks(point.x, point))
@@ -209,6 +222,7 @@ class Oracle:
     def derivatives_near(self, x: Vector) -> Derivatives | None:
         """The derivatives alone, at a point whose values are unknown; None unless finite."""
         point = None
+        self._budget.allow()
         if (self.structure or needs_differences(self.problem)) and (point := self.point(x)) is None:
             return None
         found = self.assemble(*self.derivative_blocks(x, point))
@@ -227,6 +241,7 @@ class Oracle:
 
     def gradient(self, x: Vector) -> Vector:
         """The objective's gradient alone, which the problem must give."""
+        self._budget.allow()
         self._tally[1] += 1
         return self._given_gradient(x)
 
@@ -239,14 +254,14 @@ class Oracle:
         """The gradient, its chain or else zeros; and each block's Jacobian as it came."""
         self._tally[1] += 1
         found: list[Any] = [None]
-        least = self._tally[0]
+        before, shared = self._tally[0], 0
         if not with_gradient:
             found[0] = np.zeros(len(x))
         elif self.problem.gradient is not None:
             found[0] = self._given_gradient(x)
         elif self.structure is not None:
             found[0] = self._chain(inner := self.of_inner(), point)
-            least += inner.counts.values
+            shared = inner.counts.values
         for block, constraint in self._blocks:
             matrix = block.constant_jacobian
             if matrix is None and constraint.jacobian is not None:
@@ -259,7 +274,9 @@ class Oracle:
             assert point is not None
             for i, matrix in self._estimate(point, missing).items():
                 found[i] = matrix if i else to_path(matrix, False)[0].copy()
-        self._spend(max(least - self._tally[0], 0))  # the rows' differences have the same points
+        twice = min(shared, self._tally[0] - before)  # the rows' differences have the same points
+        self._spend(shared - twice)
+        self._budget.spent -= twice
         return found[0], found[1:]
 
     def _chain(self, inner: "Oracle", point: Point | None) -> Chain:
@@ -358,7 +375,7 @@ class Oracle:
 
     def _at_each(self, function: Together, points: list[Any]) -> list[Any]:
         self._spend(len(points))
-        return at_each(function, self._workers, self._call, points)
+        return at_each(function, self._workers, self._call, points, self._budget)
 
     def _together(self, point: Point, members: Sequence[int]) -> tuple[Together, Vector]:
         parts, values, size, blocks = [], [], 0, list(self._blocks)

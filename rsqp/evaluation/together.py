@@ -6,8 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from rsqp.evaluation.differences import Map
+from rsqp.evaluation.budget import Budget
 from rsqp.evaluation.returned import as_vector
+from rsqp.evaluation.workers import Workers, results_of
 from rsqp.kernels.differences import joined_values
 from rsqp.problem import Function
 
@@ -35,12 +36,31 @@ def _checked(value: Any, name: str, size: int, complex_step: bool) -> Any:
 
 
 def at_each(
-    function: Together, workers: Map | None, call: Callable[..., Any], points: list[Any]
+    function: Together,
+    workers: Workers | None,
+    call: Callable[..., Any],
+    points: list[Any],
+    budget: Budget,
 ) -> list[Any]:
     """The values at the points. ``call`` is that of `user_call`."""
-    if workers is None:
-        return list(call(lambda: [function(point) for point in points]))
-    values: list[Any] = call(lambda: list(workers(function, points)))
+    budget.allow(len(points))  # a part of them would be of no use
+    values: list[Any] = []
+
+    def in_turn() -> None:
+        for point in points:
+            budget.spend()
+            values.append(function(point))
+
+    def together(workers: Workers) -> None:
+        budget.spend(len(points))
+        for value in results_of(workers, function, points):
+            values.append(value)
+            if len(values) < len(points):
+                budget.allow()
+
+    call(in_turn) if workers is None else call(together, workers)
     if len(values) != len(points):
         raise ValueError(f"workers returned {len(values)} values for {len(points)} points")
+    for good in [True] if np.isfinite(values).all() else np.isfinite(values).all(axis=1):
+        budget.note(failed=not good)
     return values

@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import numpy as np
 
 from rsqp.evaluation.noise import HIDDEN, Noise
@@ -59,10 +60,14 @@ def measure(inquiry: Inquiry, noise: Noise, by_values: bool) -> Evidence:
     axes = math.sqrt(target) * unit_axes(surface.basis, hessian_at(inquiry.state))
     axes /= np.minimum(np.abs(axes / surface.lengths).max(axis=1, keepdims=True) / _SHORTEST, 1.0)
     least = max(surface.noise, EPSILON * target)
+    failures = inquiry.functions.failures
     model, conjugate = conjugated(surface, axes, target, least, by_values)
+    failures = inquiry.functions.failures - failures
     # Noise that no bend rises above has not been seen through.
     sound = conjugate and largest(model.matrix.diagonal()) > math.sqrt(_FAINT) * target
-    return _tried(inquiry, surface, model, target, float(sound))
+    found = _tried(inquiry, surface, model, target, float(sound))
+    # Axes that failed evaluations have cut short would pass for sharp bends.
+    return attrs.evolve(found, metric=None) if failures and not sound else found
 
 
 def _tried(

@@ -8,7 +8,7 @@ import numpy as np
 from rsqp.driver import solve
 from rsqp.kernels.arrays import Vector
 from rsqp.problem import Problem
-from rsqp.report.result import Result
+from rsqp.report.result import Result, flat
 from rsqp.solver import Solver
 
 _SOLVES = 60
@@ -66,7 +66,7 @@ def _refitted(
     for x in (start, last.x):
         with np.errstate(all="ignore"):
             defined = math.isfinite(problem.objective(np.clip(x, problem.lower, problem.upper)))
-        if defined and (found := solve(problem, solver, x, warm_start=last)).feasible:
+        if defined and (found := flat(solve(problem, solver, x, warm_start=last))).feasible:
             best = found if best is None or found.objective < best.objective else best
             if best.objective <= expected:
                 break

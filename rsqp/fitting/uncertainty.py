@@ -14,7 +14,8 @@ from rsqp._validation import check_callable, check_number, real_array
 from rsqp.core.branch import check_same_rows
 from rsqp.core.site import oracle_at
 from rsqp.evaluation.caller import quietly
-from rsqp.evaluation.names import variable_name
+from rsqp.evaluation.formed import in_form
+from rsqp.evaluation.names import all_names
 from rsqp.examiners import Inquiry
 from rsqp.examiners.tangent import Lagrangian
 from rsqp.fitting.information import of_a_fit, of_a_likelihood
@@ -27,6 +28,7 @@ from rsqp.objectives.terms import constant_of, structure_of, terms_of
 from rsqp.presets import default
 from rsqp.problem import Problem
 from rsqp.report.result import Result
+from rsqp.report.result import flat as as_vectors
 from rsqp.solver import Solver
 from rsqp.stopping.tolerances import tolerances_of
 
@@ -232,7 +234,7 @@ def errors_at(problem: Problem, result: Any, absolute: bool, on_bounds: bool) ->
     else:
         found = of_a_likelihood(inquiry, surface)
     moves = _simplest(found.flat / lengths)
-    names = tuple(variable_name(problem, j) or f"x[{j}]" for j in range(len(lengths)))
+    names = tuple(all_names(problem) or (f"x[{j}]" for j in range(len(lengths))))
     flat = tuple(read_only(way / way[np.abs(way).argmax()]) for way in moves * lengths)
     private = found.axes, unit, estimated, moves.any(axis=0), lengths, problem, result
     return Uncertainty(state.x, names, read_only(at_bound), flat, freedom, variance, *private)
@@ -255,6 +257,7 @@ def _checked(problem: Any, result: Any) -> tuple[Problem, Result]:
         raise TypeError(f"result must be a result of rsqp, not {result!r:.80}")
     if not result.success:
         raise ValueError(f"result must be optimal to have errors, but it is {result.outcome}")
+    problem, result = in_form(problem, result.state.frame.layout.form), as_vectors(result)
     check_same_rows(problem, result.state)
     if has_kinks(result.state):
         raise ValueError(

@@ -26,6 +26,7 @@ _STATUSES = {
     "unbounded": settings.UNBOUNDED,
     "iteration_limit": settings.USER_LIMIT,
     "time_limit": settings.USER_LIMIT,
+    "evaluation_limit": settings.USER_LIMIT,
     "stopped": settings.USER_LIMIT,
 }
 BEST_OF = "all_objs_from_best_of"

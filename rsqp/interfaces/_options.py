@@ -9,7 +9,7 @@ import attrs
 import rsqp
 
 _TOLERANCES = ("optimality", "feasibility")
-_LIMITS = ("max_iterations", "time_limit")
+_LIMITS = ("max_iterations", "max_evaluations", "time_limit")
 SHARED_OPTIONS = (*_LIMITS, *_TOLERANCES, "exact_hessian")
 
 

@@ -71,7 +71,15 @@ def family(
 ) -> "Family":
     """Differentiate a CasADi problem once, to solve it for many values of its parameters.
 
-    The arguments are those of `to_problem`, without ``p``.
+    Args:
+        nlp: The dictionary that ``casadi.nlpsol`` takes, as for `to_problem`.
+        lbx: The lower bounds of x.
+        ubx: The upper bounds of x.
+        lbg: The lower limits of g.
+        ubg: The upper limits of g.
+        exact_hessian: Whether to form the second derivatives, as for `to_problem`.
+        variable_names: A name for each entry of x.
+        row_names: A name for each entry of g.
 
     Returns:
         The function from the values of ``nlp["p"]`` to an `rsqp.Problem`. It also takes ``lbx``,

@@ -10,11 +10,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rsqp._validation import check_count, real_array
+from rsqp.evaluation.formed import in_form
 from rsqp.evaluation.layout import Layout
+from rsqp.evaluation.names import all_names
 from rsqp.evaluation.returned import as_number, as_vector
 from rsqp.kernels.arrays import Matrix, Vector
 from rsqp.plot._run import COLOURS, Run, coloured
 from rsqp.problem import Problem, blocks_of
+from rsqp.report.result import flat
 
 _REGION, _EDGE, _CONTOURS, _OUTSIDE = "#d5ecd4", "#3c7a3e", "#a6a6a6", "#e6e6e6"
 _STILL = 1e-3  # a variable that moves by less than this share of its size has hardly moved
@@ -53,12 +56,13 @@ def path(*runs: Run, axes: Axes | None = None, window: Any = None, samples: int 
     low, high = np.maximum(sides[:, 0], layout.lower), np.minimum(sides[:, 1], layout.upper)
     keys: list[Any] = []
     axes.set_facecolor(_OUTSIDE)
+    problem = in_form(problem, layout.form)
     if np.all(low < high):
         keys = _landscape(axes, problem, layout, np.linspace(low, high, samples).T)
     lines = [_iterates(axes, run, colour) for run, colour in pairs]
     if len(lines) <= len(COLOURS):  # beyond that, a colour no longer names one run
         keys += lines
-    across, up = problem.variable_names or ("x[0]", "x[1]")
+    across, up = all_names(problem) or ("x[0]", "x[1]")
     axes.set(xlim=sides[0], ylim=sides[1], xlabel=across, ylabel=up)
     if keys:
         axes.legend(handles=keys, fontsize="small")
@@ -140,5 +144,7 @@ def _iterates(axes: Axes, run: Run, colour: str) -> Line2D:
     label = f"{run.result.outcome} at iteration {run.result.iterations}"
     (line,) = axes.plot(*np.insert(run.x, jumps, np.nan, axis=0).T, ".-", color=colour, label=label)
     axes.plot(*run.x[0], "o", color=colour, markerfacecolor="white", markersize=7)
-    axes.plot(*run.result.x, "*", color=colour, markeredgecolor="black", markersize=14, zorder=3)
+    axes.plot(
+        *flat(run.result).x, "*", color=colour, markeredgecolor="black", markersize=14, zorder=3
+    )
     return line

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from rsqp.evaluation.caller import user_call
-from rsqp.evaluation.names import row_names, titled, variable_name
+from rsqp.evaluation.names import row_names, titled, variable_names
 from rsqp.evaluation.noise import Noise
 from rsqp.evaluation.oracle import Derivatives, Oracle, Point, slopes_of, values_of
 from rsqp.evaluation.returned import as_hessian
@@ -158,4 +158,4 @@ def _steps(oracle: Oracle, x: Vector, share: float) -> Vector:
 
 
 def _variable(problem: Problem, index: int) -> str:
-    return titled(f"x[{index}]", variable_name(problem, index))
+    return titled(*variable_names(problem, index))

@@ -5,7 +5,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from rsqp.evaluation.names import row_names, titled, variable_name
+from rsqp.evaluation.names import row_names, titled, variable_names
 from rsqp.kernels.arrays import Vector, read_only
 from rsqp.norms import Norm
 from rsqp.problem import Problem
@@ -90,7 +90,7 @@ def find_conflict(problem: Problem, norm: Norm, state: State) -> Conflict:
     of_bounds = state.x, layout.lower, layout.upper, found.bounds
     return Conflict(
         tuple(_limit(i, *row_names(problem, layout, i), *of_rows) for i in rows),
-        tuple(_limit(j, f"x[{j}]", variable_name(problem, j), *of_bounds) for j in bounds),
+        tuple(_limit(j, *variable_names(problem, j), *of_bounds) for j in bounds),
         read_only(found.rows),
         read_only(found.bounds),
         not (layout.linear[rows].all() and cancels(found, state)),

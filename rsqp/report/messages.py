@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsqp.evaluation.names import row_names, titled, variable_name
+from rsqp.evaluation.names import row_names, titled, variable_names
 from rsqp.evaluation.oracle import needs_differences
 from rsqp.kernels.arrays import Vector, largest
 from rsqp.measures import reach_at
@@ -52,7 +52,7 @@ def relaxed(violation: float) -> str:
 def _undetermined(problem: Problem, state: State, flat: Sequence[Vector]) -> str:
     moves = np.abs(flat) / reach_at(state)
     moved = np.flatnonzero(np.any(moves > _TAKES_PART * moves.max(axis=1, keepdims=True), axis=0))
-    names = [titled(f"x[{j}]", variable_name(problem, j)) for j in moved[:_NAMED]]
+    names = [titled(*variable_names(problem, j)) for j in moved[:_NAMED]]
     listed = ", ".join(names) + f" and {len(moved) - _NAMED} more" * (len(moved) > _NAMED)
     if len(moved) > len(flat):
         return f"The objective does not determine {listed} separately: see `undetermined`."
@@ -116,7 +116,9 @@ def stalled(
     return f"The run stalled: no step makes progress. x is the best point seen, {point} {advice}"
 
 
-def other(problem: Problem, state: State, feasible: bool, outcome: Outcome) -> str:
+def other(
+    problem: Problem, state: State, feasible: bool, outcome: Outcome, interrupted: bool
+) -> str:
     """The message for any outcome that needs no diagnosis."""
     if outcome is Outcome.fritz_john:
         return (
@@ -128,16 +130,24 @@ def other(problem: Problem, state: State, feasible: bool, outcome: Outcome) -> s
         j = int(abs((state.x - state.frame.origin.x) / state.frame.first_sizes.variables).argmax())
         return (
             f"The objective falls without limit over feasible points: it is {state.objective:.3g} "
-            f"where {titled(f'x[{j}]', variable_name(problem, j))} is {state.x[j]:.3g}. "
+            f"where {titled(*variable_names(problem, j))} is {state.x[j]:.3g}. "
             "Check the objective's sign, and look for a missing bound or constraint."
         )
     point = _standing(problem, state, feasible)
+    if outcome is Outcome.stopped and interrupted:
+        return f"An exception ended the run. x is the best point seen, {point}"
     if outcome is Outcome.stopped:
         return f"`callback` raised `StopIteration`. x is the last iterate, {point}"
     return (
-        f"{'Time' if outcome is Outcome.time_limit else 'Iteration'} limit reached. x is the best "
+        f"{outcome.partition('_')[0].title()} limit reached. x is the best "
         f"point seen, {point} Raise the limit, or go on from x with this result as warm_start."
     )
+
+
+def failing(failed: int, evaluations: int) -> str:
+    """What comes before the message of a run that stalled among failures."""
+    count = f"{failed} of the last {evaluations} evaluations"
+    return f"The functions keep failing: {count} failed, or gave NaN or inf."
 
 
 def _standing(problem: Problem, state: State, feasible: bool) -> str:

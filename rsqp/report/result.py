@@ -1,14 +1,19 @@
 """What a run found."""
 
+from typing import Any
+
 import attrs
 
-from rsqp.evaluation.oracle import Counts
+from rsqp.evaluation.oracle import Counts, Point
+from rsqp.form import Labels
 from rsqp.kernels.arrays import Vector
 from rsqp.kernels.records import keeps_locks
 from rsqp.outcome import Outcome
 from rsqp.probes.derivatives import WrongDerivative
 from rsqp.report.accuracy import Accuracy
 from rsqp.report.conflict import Conflict
+from rsqp.report.page import Report
+from rsqp.report.tables import Names
 from rsqp.state import State
 
 __all__ = ["Outcome", "Result"]
@@ -19,14 +24,16 @@ __all__ = ["Outcome", "Result"]
 class Result:
     """A verdict and its point, in the user's units.
 
-    A run that stalls or ends on a limit gives the best point that it saw.
+    A run that stalls or ends on a limit gives the best point that it saw. If the start was a
+    dictionary, ``x``, ``gradient``, ``bound_multipliers`` and ``undetermined`` have its form.
 
     Attributes:
         outcome: The verdict, or the limit that ended the run.
         message: What happened, and what to try next.
         x: The point that the outcome is about.
         objective: The objective's value at ``x``.
-        gradient: The objective's gradient at ``x``.
+        gradient: The objective's gradient at ``x``. It is NaN if the run was cut off before it
+            could take that, and ``kkt_residual`` is then NaN too.
         feasible: Whether ``x`` meets the constraints, by the solver's tolerances.
         multipliers: One for each row, in the Lagrangian
             ``f + multipliers @ rows + bound_multipliers @ x``. A multiplier is positive at an
@@ -48,12 +55,12 @@ class Result:
 
     outcome: Outcome
     message: str
-    x: Vector
+    x: Any
     objective: float
-    gradient: Vector
+    gradient: Any
     feasible: bool
     multipliers: Vector
-    bound_multipliers: Vector
+    bound_multipliers: Any
     violation: float
     kkt_residual: float
     iterations: int
@@ -62,7 +69,10 @@ class Result:
     conflict: Conflict | None = None
     wrong_derivatives: tuple[WrongDerivative, ...] = ()
     accuracy: Accuracy | None = None
-    undetermined: tuple[Vector, ...] = ()
+    undetermined: tuple[Any, ...] = ()
+    _point: Point | None = None
+    _names: Names | None = None
+    _vectors: "Result | None" = None
 
     def __repr__(self) -> str:
         return (
@@ -74,3 +84,36 @@ class Result:
     def success(self) -> bool:
         """Whether the outcome is ``optimal``."""
         return self.outcome is Outcome.optimal
+
+    def report(self) -> Report:
+        """A page with the verdict, each variable and each row, to print or show in a notebook."""
+        return report_of(self)
+
+
+def report_of(result: Result, maximised: bool = False) -> Report:
+    """The report, which can state a negated objective as the one that was to be maximised."""
+    return Report(flat(result), point_of(result), result._names or Names(), maximised)
+
+
+def point_of(result: Result) -> Point:
+    """The functions' values at the result's x."""
+    return result._point or result.state.point
+
+
+def flat(result: Result) -> Result:
+    """The result with plain vectors, whatever form its start had."""
+    return result._vectors or result
+
+
+def shaped(result: Result) -> Result:
+    """The result in the form of its start."""
+    if (form := result.state.frame.layout.form) is None or isinstance(form, Labels):
+        return result
+    return attrs.evolve(
+        result,
+        x=form.shaped(result.x),
+        gradient=form.shaped(result.gradient),
+        bound_multipliers=form.shaped(result.bound_multipliers),
+        undetermined=tuple(map(form.shaped, result.undetermined)),
+        vectors=result,
+    )

@@ -1,23 +1,31 @@
 """From the states of a run to its result."""
 
+from rsqp.evaluation.names import all_names
 from rsqp.evaluation.oracle import make_point
 from rsqp.evidence import Evidence
 from rsqp.measures import user_violation, violation_of
 from rsqp.outcome import Outcome
-from rsqp.problem import Problem
+from rsqp.problem import Problem, blocks_of
 from rsqp.report import messages
 from rsqp.report.accuracy import accuracy_of
 from rsqp.report.conflict import find_conflict
 from rsqp.report.multipliers import user_multipliers
 from rsqp.report.result import Result
+from rsqp.report.tables import Names
 from rsqp.state import State
 from rsqp.stopping.standing import Judge
 
 
-def summarise(problem: Problem, judge: Judge, outcome: Outcome, last: State) -> Result:
-    """The result of a run that ended at this state, by its own verdict or on a limit."""
+def summarise(
+    problem: Problem, judge: Judge, outcome: Outcome, last: State, interrupted: bool = False
+) -> Result:
+    """The result of a run that ended at this state, by its own verdict or on a limit.
+
+    Args:
+        interrupted: Whether the step after it was cut off.
+    """
     best = last
-    if outcome in (Outcome.iteration_limit, Outcome.time_limit) and last.outcome is None:
+    if (interrupted or outcome is Outcome.iteration_limit) and last.outcome is None:
         best = judge.reported(last)
         outcome = best.outcome or outcome
     elif outcome in (Outcome.stalled, Outcome.unbounded):  # these are about no particular point
@@ -35,7 +43,7 @@ def summarise(problem: Problem, judge: Judge, outcome: Outcome, last: State) -> 
     elif outcome is Outcome.stalled:
         message = messages.stalled(problem, best, feasible, wrong)
     else:
-        message = messages.other(problem, best, feasible, outcome)
+        message = messages.other(problem, best, feasible, outcome, interrupted)
     if (stated := best.frame.layout.stated) is not None:
         point = make_point(stated, best.x, best.objective, best.point.rows)
         violation = violation_of(judge.norm, stated, point)
@@ -59,4 +67,6 @@ def summarise(problem: Problem, judge: Judge, outcome: Outcome, last: State) -> 
         wrong_derivatives=wrong,
         accuracy=accuracy,
         undetermined=undetermined,
+        point=best.point,
+        names=Names(all_names(problem), tuple(c.name for c in blocks_of(problem).values())),
     )

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from rsqp.evaluation.budget import budget_in_force
 from rsqp.evaluation.differences import Differences, Gauge
 from rsqp.evaluation.first import (
     ORDINARY,
@@ -123,6 +124,7 @@ def survey_start(
             noise = noise_of(oracle, roughness, earlier.point, earlier.derivatives)
             oracle.gauge = gauge_for(earlier.sizes, noise, ~oracle.given, roughness is not None)
     point, derivatives = first_derivatives(oracle, point, sparse, measure)
+    budget_in_force().limit_failures(len(point.x))
     if estimated and differences.scheme == "complex":
         _refuse_real_functions(oracle, point, derivatives)
         estimated = False

@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 
 from rsqp._validation import check_callable, real_array
+from rsqp.evaluation.formed import in_form
+from rsqp.form import Form
 from rsqp.kernels.arrays import Matrix, Vector, read_only
 from rsqp.problem import Problem
 from rsqp.sensitivities.derivatives import Derivatives
@@ -100,7 +102,7 @@ def sensitivity(problem_of: Callable[[Any], Problem], parameters: Any, result: A
     """
     check_callable(problem_of, "problem_of", optional=False)
     vector, solved = _as_parameters(parameters), optimal_result(result)
-    family = _Family(problem_of, np.ndim(parameters) == 0)
+    family = _Family(problem_of, np.ndim(parameters) == 0, solved.state.frame.layout.form)
     problem = family(vector)
     with np.errstate(all="ignore"):
         solution = polish(problem, read_run(problem, solved))
@@ -130,12 +132,13 @@ class _Family:
 
     problem_of: Callable[[Any], Problem]
     scalar: bool
+    form: Form | None
 
     def __call__(self, parameters: Vector) -> Problem:
         problem = self.problem_of(parameters[0] if self.scalar else parameters.copy())
         if not isinstance(problem, Problem):
             raise TypeError(f"problem_of must return an rsqp.Problem, not {problem!r:.80}")
-        return problem
+        return in_form(problem, self.form)
 
 
 def _as_parameters(given: Any) -> Vector:

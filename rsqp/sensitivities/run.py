@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from rsqp.core.init import init
-from rsqp.evaluation.names import row_names, variable_name
+from rsqp.evaluation.names import row_names, variable_names
 from rsqp.evaluation.returned import as_number, as_vector
 from rsqp.kernels.arrays import Indices, Matrix, Vector, generic_vector
 from rsqp.problem import Problem, blocks_of
-from rsqp.report.result import Result
+from rsqp.report.result import Result, flat
 from rsqp.solver import Solver
 from rsqp.state import State
 
@@ -59,7 +59,7 @@ def optimal_result(given: Any) -> Result:
             f"result must be optimal to have derivatives, but it is {result.outcome}: "
             f"{result.message}"
         )
-    return result
+    return flat(result)
 
 
 def read_run(problem: Problem, result: Result) -> Run:
@@ -137,5 +137,5 @@ def _has_same_slopes(function: Any, label: str, state: State, rows: slice) -> bo
 
 def _name(problem: Problem, state: State, index: int) -> tuple[str, str | None]:
     if index < len(state.x):
-        return f"x[{index}]", variable_name(problem, index)
+        return variable_names(problem, index)
     return row_names(problem, state.frame.layout, index - len(state.x))

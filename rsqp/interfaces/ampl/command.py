@@ -23,6 +23,7 @@ _EXIT_CODES = {
     Outcome.stalled: 6,
     Outcome.iteration_limit: 7,
     Outcome.time_limit: 8,
+    Outcome.evaluation_limit: 9,
 }
 _REFUSED = 1
 _BAD_USAGE = 2

@@ -48,6 +48,7 @@ _PRESET = _choice({"default": "default", "paper": "paper"}), "default or paper"
 
 OPTIONS = {
     "max_iterations": Option(*_COUNT, "stop after this many iterations"),
+    "max_evaluations": Option(*_COUNT, "stop after this many evaluations"),
     "time_limit": Option(*_POSITIVE, "stop after this many seconds of solving"),
     "optimality": Option(*_TOLERANCE, "the tolerance on the KKT residual"),
     "feasibility": Option(*_TOLERANCE, "the tolerance on the violation"),
@@ -57,6 +58,7 @@ OPTIONS = {
     "preset": Option(*_PRESET, "default, or paper for the method as printed"),
     "objno": Option(*_COUNT, "which objective, counted from 1; 0 for none"),
     "display": Option(*_SWITCH, "0 prints the last line only"),
+    "report": Option(*_SWITCH, "1 prints each variable and row, with its slack and price"),
     "wantsol": Option(*_COUNT, "1 writes the .sol file even without -AMPL"),
 }
 
@@ -79,4 +81,4 @@ def parse_options(text: str) -> dict[str, Any]:
 
 def describe_options() -> str:
     """The list of options for ``--help``, with one line for each."""
-    return "\n".join(f"  {name:<16}{option.meaning}" for name, option in OPTIONS.items())
+    return "\n".join(f"  {name:<17}{option.meaning}" for name, option in OPTIONS.items())

@@ -10,7 +10,7 @@ from rsqp.interfaces.ampl.model import CrossedLimits, Model, read_model
 from rsqp.interfaces.ampl.names import beside
 from rsqp.interfaces.ampl.solution import write_crossed_limits, write_solution
 from rsqp.interfaces.ampl.start import usable_start
-from rsqp.report.result import Outcome, Result
+from rsqp.report.result import Outcome, Result, report_of
 
 _SHOWN_VARIABLES = 20
 
@@ -54,7 +54,9 @@ def solve_file(path: Path, options: Mapping[str, Any], banner: str, driven: bool
     )
     if answer is not None:
         write_solution(answer, model, result, f"{verdict}\n{result.message}")
-    if display and not driven:
+    if options.get("report"):
+        print(report_of(result, maximised=model.sign < 0))
+    elif display and not driven:
         print(_variables(model, result))
     print(verdict, flush=True)
     return result.outcome

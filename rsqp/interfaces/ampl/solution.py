@@ -21,6 +21,7 @@ RESULT_CODES = {
     Outcome.iteration_limit: 400,
     Outcome.time_limit: 401,
     Outcome.stopped: 402,
+    Outcome.evaluation_limit: 403,
     Outcome.stalled: 500,
 }
 # Pyomo's users and older versions of JuMP know only Ipopt's names. The signs are the same.

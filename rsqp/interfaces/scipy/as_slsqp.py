@@ -33,6 +33,7 @@ _NEAREST_STATUS = {
     Outcome.unbounded: 5,  # a singular Hessian
     Outcome.fritz_john: 6,  # a singular matrix of constraints
     Outcome.time_limit: 9,
+    Outcome.evaluation_limit: 9,
     Outcome.stopped: 9,  # SciPy's minimize turns this one into 99
 }
 

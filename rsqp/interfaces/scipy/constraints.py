@@ -10,13 +10,19 @@ import scipy.sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from rsqp._validation import check_callable
+from rsqp.evaluation.formed import bounds_in
+from rsqp.form import Dictionary, Form, Labels, is_labelled, labels_of
 from rsqp.interfaces.scipy.functions import first_derivative, second_derivative, with_arguments
 from rsqp.interfaces.scipy.stateful import StatefulModel
 from rsqp.kernels.arrays import Vector, largest
 from rsqp.kernels.matrices import all_finite_entries
-from rsqp.problem import Constraint
+from rsqp.problem import Constraint, output_name
 
 _UPPER = {"eq": 0.0, "ineq": np.inf}
+
+
+class Flat(Bounds):  # type: ignore[misc]
+    """Bounds that are already in the order of the vector."""
 
 
 def bound_limits(bounds: Any) -> tuple[Any, Any]:
@@ -33,6 +39,31 @@ def bound_limits(bounds: Any) -> tuple[Any, Any]:
             f"variable, not {bounds!r:.80}"
         ) from None
     return ([low for low, _ in pairs], [high for _, high in pairs]) if pairs else (None, None)
+
+
+def named_limits(bounds: Any, form: Form | None) -> tuple[Any, Any]:
+    """The same for a start that may have names, with which labelled bounds are matched."""
+    if isinstance(bounds, Flat):
+        return bounds.lb, bounds.ub
+    if len(labels := labels_of(bounds) or ()) == 2:
+        if len(labels[1]) != 2:
+            raise ValueError(f"bounds must have 2 columns, lower and upper, not {len(labels[1])}")
+        pairs = bounds.to_numpy().tolist()
+        bounds = (
+            dict(zip(labels[0], pairs, strict=True))
+            if form and is_labelled(bounds.iloc[:, 0])
+            else pairs
+        )
+    if isinstance(form, Dictionary):
+        if is_labelled(bounds):
+            return bounds_in(form, bounds, bounds, pairs=True)
+        if bounds is not None and not isinstance(bounds, Bounds):
+            raise TypeError(f"x0 is a dictionary, so bounds must be one too, not {bounds!r:.80}")
+    elif isinstance(form, Labels):
+        bounds = form.ordered(bounds, "bounds", (None, None))
+    elif isinstance(bounds, Mapping):
+        raise TypeError("bounds has names, but x0 has none: give x0 as a dictionary too")
+    return bound_limits(bounds) if form is None else bounds_in(form, *bound_limits(bounds))
 
 
 def _limit(value: Any, missing: float) -> float:
@@ -82,7 +113,7 @@ def _block(given: Any, x0: Any, model: StatefulModel) -> Constraint:
             jacobian=model.derivative(first_derivative(given.jac, "jac")),
             hessian=model.derivative(second_derivative(given.hess, "hess")),
             sparsity=given.finite_diff_jac_sparsity,
-            name=getattr(given, "name", None),
+            name=getattr(given, "name", output_name(given.fun)),
         )
     if isinstance(given, Mapping):
         return _from_dictionary(given, model)
@@ -117,7 +148,7 @@ def _from_dictionary(given: Mapping[str, Any], model: StatefulModel) -> Constrai
         _UPPER[kind.lower()],
         jacobian=model.derivative(jacobian),
         hessian=model.derivative(hessian),
-        name=given.get("name"),
+        name=given.get("name", output_name(given["fun"])),
     )
 
 

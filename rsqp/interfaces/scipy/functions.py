@@ -1,6 +1,7 @@
 """SciPy's ways of giving a function and its derivatives, as plain functions of x."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from rsqp._validation import check_callable
 from rsqp.evaluation.returned import as_vector
+from rsqp.form import Dictionary
 from rsqp.interfaces.scipy.stateful import StatefulModel
 from rsqp.kernels.arrays import Vector
 from rsqp.objectives.terms import Objective, wrapped
@@ -42,7 +44,7 @@ class _ValueAndGradient:
 
     def __init__(self, function: Callable[[Vector], Any]) -> None:
         self._function = function
-        self._gradient: Vector | None = None
+        self._gradient: Any = None
 
     def value(self, x: Vector) -> Any:
         both = self._function(x)
@@ -52,7 +54,12 @@ class _ValueAndGradient:
             raise TypeError(
                 f"with jac=True, fun must return its value and its gradient, not {both!r:.80}"
             ) from None
-        self._gradient = as_vector(gradient, "the gradient (jac)")
+        keep = (
+            deepcopy
+            if isinstance(gradient, Mapping)
+            else partial(as_vector, name="the gradient (jac)")
+        )
+        self._gradient = keep(gradient)
         return value
 
     def gradient(self, x: Vector) -> Any:
@@ -95,11 +102,18 @@ def objective_functions(
     hessian = model.derivative(with_arguments(second_derivative(hess, "hess"), args))
     if hessian is None and hessp is not None:
         # Products are taken later than the operator is made, so each of them checks the model.
-        hessian = _WithArguments(_operator, (model.derivative(with_arguments(hessp, args)),))
+        product = with_arguments(hessp, args)
+        if isinstance(model.form, Dictionary):
+            product = partial(_with_shaped_vector, model.form, product)
+        hessian = _WithArguments(_operator, (model.derivative(product),))
     if structured:
         bound = partial(with_arguments, arguments=args)
         return wrapped(wrapped(fun, bound, bound), model.value, model.derivative), None, hessian
     return model.value(objective), model.derivative(gradient), hessian
+
+
+def _with_shaped_vector(form: Dictionary, product: Callable[..., Any], x: Any, v: Vector) -> Any:
+    return product(x, form.shaped(v))
 
 
 def _operator(x: Vector, product: Callable[[Vector, Vector], Any]) -> LinearOperator:

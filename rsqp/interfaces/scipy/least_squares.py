@@ -11,17 +11,20 @@ from scipy.optimize import Bounds, OptimizeResult
 from scipy.sparse.linalg import LinearOperator
 
 from rsqp._validation import check_callable, check_number, real_array
+from rsqp.evaluation.formed import bounds_in, form_of, start_vector
 from rsqp.fitting import Uncertainty, uncertainty
+from rsqp.form import Form, is_labelled
 from rsqp.interfaces.scipy.call import Call
+from rsqp.interfaces.scipy.constraints import Flat, named_limits
 from rsqp.interfaces.scipy.functions import first_derivative
-from rsqp.interfaces.scipy.options import given_options, wants_result
+from rsqp.interfaces.scipy.options import given_options, own_copy, wants_result
 from rsqp.interfaces.scipy.report import Reported
 from rsqp.kernels.arrays import EPSILON, Vector
 from rsqp.kernels.matrices import DENSE_LIMIT, scaled, to_path
 from rsqp.objectives import Squares
 from rsqp.outcome import Outcome
 from rsqp.presets import default
-from rsqp.report.result import Result
+from rsqp.report.result import Result, flat
 from rsqp.solver import Solver
 from rsqp.state import Info, State
 from rsqp.stopping import Tolerances
@@ -74,7 +77,8 @@ def least_squares(
 
     Args:
         fun: ``fun(x, *args, **kwargs)`` returns the residuals, as a vector.
-        x0: The start, which must lie within the bounds.
+        x0: The start, which must lie within the bounds. If it is a dictionary, ``fun``, ``jac``,
+            ``bounds`` and ``x`` have its form.
         jac: A function with the same arguments that returns the Jacobian, as an array, a sparse
             matrix or a `LinearOperator`. ``"2-point"``, ``"3-point"`` and ``"cs"`` ask for
             forward, central and complex differences.
@@ -97,7 +101,7 @@ def least_squares(
         callback: A function that gets x after each iteration. If its only parameter is named
             ``intermediate_result``, it gets ``x``, ``fun``, ``cost``, ``nit`` and ``nfev``. It may
             raise `StopIteration` to end the run.
-        workers: A ``map``, or a number of processes, for the points of finite differences.
+        workers: An executor, a ``map`` or a number of processes, for finite differences.
         constraints: One constraint or several, in any form that `minimize` takes.
         solver: The parts of the method.
 
@@ -109,12 +113,14 @@ def least_squares(
     check_callable(fun, "fun", optional=False)
     check_callable(callback, "callback")
     _check_choices(method=method, tr_solver=tr_solver, verbose=verbose)
-    if np.iscomplexobj(x0):
+    form = form_of(x0)
+    if np.iscomplexobj(start := start_vector(form, x0)):
         raise ValueError("x0 must be real")
-    x0 = np.atleast_1d(real_array(x0, "x0"))
-    limits = Bounds(*fit_bounds(bounds, x0))
-    if x0.ndim == 1 and np.any(outside := (x0 < limits.lb) | (x0 > limits.ub)):
-        raise ValueError(f"Initial guess is outside of provided bounds: see x0[{outside.argmax()}]")
+    start = np.atleast_1d(real_array(start, "x0"))
+    limits = Bounds(*fit_bounds(_in_order(bounds, form), start))
+    if start.ndim == 1 and np.any(outside := (start < limits.lb) | (start > limits.ub)):
+        name = form.names[outside.argmax()] if form else f"x0[{outside.argmax()}]"
+        raise ValueError(f"Initial guess is outside of provided bounds: see {name}")
     if max_nfev is not None:
         check_number(max_nfev, "max_nfev", 1, math.inf, closed=True)
     check_number(f_scale, "f_scale", 0, math.inf)
@@ -130,14 +136,28 @@ def least_squares(
         workers=workers,
     )
     scheme = None if jacobian or jac == "2-point" else jac
+    x0, limits = (x0, Flat(limits.lb, limits.ub)) if form else (start, limits)
     call = Call(squares, x0, (), scheme, None, None, limits, constraints, None, options, 3)
     if callback is not None:
-        call.settings["callback"] = _adapted(callback)
+        call.settings["callback"] = _adapted(callback, form)
     found = call.solve()
     sparse = jacobian.sparse if jacobian else jac_sparsity is not None
-    fit = Fit(_fields(found.result, sparse), multipliers=found.multipliers / 2)
+    fit = Fit(_fields(flat(found.result), sparse), multipliers=found.multipliers / 2)
     fit.update({name: found[name] for name in ("nit", "outcome", "feasible", "violation")})
     return fit.beside(result=found.result, conflict=found.conflict, problem=call.problem)
+
+
+def _in_order(bounds: Any, form: Form | None) -> Any:
+    """Bounds that may have names, as two sides in the order of the vector."""
+    if is_labelled(bounds):
+        return named_limits(bounds, form)
+    if (
+        isinstance(bounds, tuple | list)
+        and len(bounds) == 2
+        and (form or any(map(is_labelled, bounds)))
+    ):
+        return Bounds(*bounds_in(form, *bounds))
+    return bounds
 
 
 def fit_bounds(bounds: Any, x0: Vector) -> tuple[Vector, Vector]:
@@ -210,9 +230,9 @@ class _Jacobian(_Residuals):
         return matrix
 
 
-def _adapted(callback: Callable[..., Any]) -> Callable[[State, Info], Any]:
+def _adapted(callback: Callable[..., Any], form: Form | None) -> Callable[[State, Info], Any]:
     if not wants_result(callback):
-        return lambda state, _: callback(state.x.copy())
+        return lambda state, _: callback(own_copy(form, state.x))
     return lambda state, _: callback(
         intermediate_result=OptimizeResult(_progress(state), nit=state.iteration)
     )
@@ -222,7 +242,12 @@ def _progress(state: State) -> dict[str, Any]:
     assert state.point.inner is not None
     counts, residuals = state.counts, state.point.inner.rows.copy()
     calls = counts.values - counts.differences
-    return {"x": state.x.copy(), "cost": state.objective / 2, "fun": residuals, "nfev": calls}
+    return {
+        "x": own_copy(state.frame.layout.form, state.x),
+        "cost": state.objective / 2,
+        "fun": residuals,
+        "nfev": calls,
+    }
 
 
 def _fields(result: Result, sparse: bool) -> dict[str, Any]:
@@ -236,7 +261,7 @@ def _fields(result: Result, sparse: bool) -> dict[str, Any]:
     )
     return _progress(attrs.evolve(state, counts=result.counts)) | {
         "jac": to_path(jacobian, sparse or math.prod(jacobian.shape) > DENSE_LIMIT).copy(),
-        "grad": result.gradient / 2,
+        "grad": own_copy(layout.form, result.gradient / 2),
         "optimality": result.kkt_residual / 2,
         "active_mask": np.where(
             result.x == layout.lower, -1, (result.x == layout.upper).astype(int)

@@ -21,6 +21,7 @@ _OURS: dict[str, Any] = {
     "warm_start": OptimizeResult | Result | State,
     "time_limit": Real,
     "sparse": bool,
+    "progress": bool,
     "lagrangian_hessian": Callable,
 }
 
@@ -28,6 +29,7 @@ _OURS: dict[str, Any] = {
 def plain_options(options: dict[str, Any]) -> dict[str, Any]:
     """The options with arrays of one entry as numbers, and without another package's."""
     plain = {k: v for k, v in options.items() if isinstance(v, _OURS.get(k, object))}
+    plain.pop("maxfev", None)  # packages pass it for other methods, and SLSQP runs on past it
     for name in ("ftol", "maxiter", "iprint", "eps"):
         if isinstance(value := plain.get(name), np.ndarray | np.generic) and value.size == 1:
             plain[name] = value.item()

@@ -35,7 +35,9 @@ def minimize(
 
     Args:
         fun: The objective. ``fun(x, *args)`` returns one number.
-        x0: The start, with one entry for each variable. It is moved into the bounds.
+        x0: The start, with one entry for each variable. It is moved into the bounds. If it is a
+            dictionary of numbers and arrays, the functions, ``bounds``, the derivatives and
+            ``result.x`` have its form. A pandas Series gives its labels as names.
         args: Further arguments for ``fun``, ``jac``, ``hess`` and ``hessp``.
         jac: The objective's gradient, as a function ``jac(x, *args)``. True means that ``fun``
             returns its value and its gradient together. None asks for finite differences, and
@@ -55,13 +57,15 @@ def minimize(
         options: A dictionary with any of these keys.
 
             - ``maxiter``: The most iterations. The default is 1000.
-            - ``time_limit``: The most seconds. It is checked between iterations.
+            - ``maxfev``: The most evaluations, those of finite differences included.
+            - ``time_limit``: The most seconds. It is checked before each evaluation.
+            - ``progress``: Whether to show a progress bar.
             - ``ftol``: The tolerance. The default is 1e-6.
             - ``disp``: Whether to print a table of the iterations and a summary.
             - ``iprint``: With ``disp``, 1 prints only the summary, and 0 prints nothing.
             - ``eps``: The absolute step of finite differences, for all variables or for each.
             - ``finite_diff_rel_step``: Their relative step, which wins over ``eps``.
-            - ``workers``: A ``map``, or a number of processes, that evaluates the points of
+            - ``workers``: An executor, a ``map`` or a number of processes, for the points of
               finite differences. -1 uses all cores.
             - ``check_derivatives``: Whether to refuse a derivative that is wrong at ``x0``.
             - ``lagrangian_hessian``: A function ``f(x, v)`` that returns the Hessian of
@@ -78,6 +82,7 @@ def minimize(
         the Hessians. ``bound_multipliers`` is the z of ``fun - multipliers @ c - z @ x``. The
         fields ``outcome``, ``feasible``, ``violation``, ``kkt_residual`` and ``conflict`` are
         those of `rsqp.Result`, and ``result`` is that record itself.
+        ``report()`` gives a page to read.
 
     Raises:
         TypeError: An argument, or a value that a function returns, is of the wrong kind.

@@ -11,8 +11,10 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
 from rsqp._validation import check_callable, check_count
 from rsqp.evaluation.differences import Differences
 from rsqp.evaluation.oracle import has_gradient, has_hessians
+from rsqp.form import Form
 from rsqp.interfaces.scipy.functions import SCHEMES
 from rsqp.interfaces.scipy.tolerance import stopping_for
+from rsqp.kernels.arrays import Vector
 from rsqp.presets import default
 from rsqp.problem import Problem
 from rsqp.report.result import Result
@@ -22,7 +24,7 @@ from rsqp.state import Info, State
 _KNOWN = frozenset(
     (
         *("maxiter", "ftol", "tol", "disp", "iprint", "eps", "finite_diff_rel_step", "workers"),
-        *("time_limit", "lagrangian_hessian", "sparse", "check_derivatives"),
+        *("maxfev", "progress", "time_limit", "lagrangian_hessian", "sparse", "check_derivatives"),
         *("solver", "warm_start"),
     )
 )
@@ -110,15 +112,22 @@ def difference_scheme(jac: Any, constraints: list[Any], problem: Problem) -> str
     return "central" if "cs" in asked or "3-point" in asked else None
 
 
-def run_settings(options: dict[str, Any], callback: Any) -> dict[str, Any]:
-    """Return the keyword arguments of `solve` that the options and the callback stand for."""
-    settings: dict[str, Any] = {"time_limit": options.get("time_limit")}
-    if (limit := options.get("maxiter")) is not None:
-        limit = int(limit) if isinstance(limit, float) and limit.is_integer() else limit
-        check_count(limit, "maxiter")
+def whole(options: dict[str, Any], name: str, least: int = 0) -> int | None:
+    """An option that counts. It may be written as a float, such as 1e3."""
+    if (limit := options.get(name)) is None:
+        return None
+    limit = int(limit) if isinstance(limit, float) and limit.is_integer() else limit
+    check_count(limit, name, least)
+    return int(limit)
+
+
+def run_settings(options: dict[str, Any], callback: Any, form: Form | None) -> dict[str, Any]:
+    """Return the keyword arguments of `run` that the options and the callback stand for."""
+    settings: dict[str, Any] = {"progress": bool(options.get("progress"))}
+    if (limit := whole(options, "maxiter")) is not None:
         settings["max_iterations"] = limit
     if callback is not None:
-        settings["callback"] = _adapted(callback)
+        settings["callback"] = _adapted(callback, form)
     if (earlier := options.get("warm_start")) is not None:
         earlier = earlier.get("result") if isinstance(earlier, OptimizeResult) else earlier
         if not isinstance(earlier, Result | State):
@@ -143,12 +152,17 @@ def wants_result(callback: Any) -> bool:
         return False
 
 
-def _adapted(callback: Any) -> Callable[[State, Info], Any]:
+def own_copy(form: Form | None, x: Vector) -> Any:
+    """A vector that the user may change, in the form of the start."""
+    return x.copy() if form is None else form.shaped(x.copy())
+
+
+def _adapted(callback: Any, form: Form | None) -> Callable[[State, Info], Any]:
     check_callable(callback, "callback")
     if not wants_result(callback):
-        return lambda state, _: callback(state.x.copy())
+        return lambda state, _: callback(own_copy(form, state.x))
     return lambda state, _: callback(
         intermediate_result=OptimizeResult(
-            x=state.x.copy(), fun=state.objective, nit=state.iteration
+            x=own_copy(form, state.x), fun=state.objective, nit=state.iteration
         )
     )

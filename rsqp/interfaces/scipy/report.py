@@ -8,10 +8,12 @@ from scipy.optimize import OptimizeResult
 from rsqp.evaluation.layout import Layout
 from rsqp.evaluation.oracle import joined
 from rsqp.evaluation.returned import as_number
+from rsqp.interfaces.scipy.options import own_copy
 from rsqp.kernels.arrays import Vector
 from rsqp.kernels.residuals import one_sided
 from rsqp.outcome import Outcome
-from rsqp.report.result import Result
+from rsqp.report.page import Report
+from rsqp.report.result import Result, shaped
 
 _STATUS = {
     Outcome.optimal: 0,
@@ -21,11 +23,21 @@ _STATUS = {
     Outcome.fritz_john: 10,
     Outcome.unbounded: 11,
     Outcome.time_limit: 12,
+    Outcome.evaluation_limit: 13,
     Outcome.stopped: 99,
 }
 
 
-class Reported(OptimizeResult):  # type: ignore[misc]
+class Minimum(OptimizeResult):  # type: ignore[misc]
+    """The result of `minimize`."""
+
+    def report(self) -> Report:
+        """A page with the verdict, each variable and each row, as `rsqp.Result.report` gives it."""
+        page: Report = self.result.report()
+        return page
+
+
+class Reported(Minimum):
     """A result whose keys hold plain data. Richer fields stand beside them, and are not copied."""
 
     def __missing__(self, name: str) -> Any:
@@ -46,10 +58,10 @@ class Reported(OptimizeResult):  # type: ignore[misc]
 def to_scipy(result: Result) -> OptimizeResult:
     """Return SLSQP's fields, followed by rsqp's own. The caller may change the arrays."""
     layout = result.state.frame.layout
-    return OptimizeResult(
-        x=result.x.copy(),
+    return Minimum(
+        x=own_copy(layout.form, result.x),
         fun=np.float64(result.objective),
-        jac=result.gradient.copy(),
+        jac=own_copy(layout.form, result.gradient),
         nit=result.iterations,
         nfev=result.counts.values,
         njev=result.counts.gradients,
@@ -58,13 +70,13 @@ def to_scipy(result: Result) -> OptimizeResult:
         message=result.message,
         success=result.success,
         multipliers=_slsqp_multipliers(result.multipliers, layout.stated or layout),
-        bound_multipliers=0.0 - result.bound_multipliers,
+        bound_multipliers=own_copy(layout.form, 0.0 - result.bound_multipliers),
         outcome=result.outcome,
         feasible=result.feasible,
         violation=result.violation,
         kkt_residual=result.kkt_residual,
         conflict=result.conflict,
-        result=result,
+        result=shaped(result),
     )
 
 

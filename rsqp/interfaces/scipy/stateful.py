@@ -8,6 +8,9 @@ are all read from that run. The solver makes no such promise, so the wrappers he
 from collections.abc import Callable
 from typing import Any
 
+from rsqp.evaluation.budget import Budget
+from rsqp.evaluation.formed import giving, taking
+from rsqp.form import Form
 from rsqp.kernels.arrays import Vector
 
 
@@ -17,11 +20,24 @@ class StatefulModel:
     Attributes:
         points: How often the functions have moved to another point, in this process.
         repeats: How many evaluations were made only to bring the model back to a point.
+        budget: What those are charged to, while the run lasts.
+        form: The form in which the functions take their variables.
     """
 
-    __slots__ = ("_called", "_everyone", "_functions", "_point", "points", "repeats")
+    __slots__ = (
+        "_called",
+        "_everyone",
+        "_functions",
+        "_point",
+        "budget",
+        "form",
+        "points",
+        "repeats",
+    )
 
-    def __init__(self) -> None:
+    def __init__(self, form: Form | None = None) -> None:
+        self.form = form
+        self.budget: Budget | None = None
         self.points = self.repeats = 0
         self._functions: list[Callable[[Vector], Any]] = []
         self._point = b""
@@ -30,7 +46,7 @@ class StatefulModel:
 
     def value(self, function: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
         """Wrap the objective or a constraint. They are repeated in the order of wrapping."""
-        bit = 1 << len(self._functions)
+        bit, function = 1 << len(self._functions), taking(self.form, function)
         self._functions.append(function)
         self._everyone |= bit
         return _Watched(self, function, bit)
@@ -39,6 +55,7 @@ class StatefulModel:
         """Wrap a derivative, so that the model is at its x when it is called. None stays None."""
         if function is None:
             return None
+        function = giving(self.form, function)
 
         def in_step(x: Vector, *more: Any) -> Any:
             self.move_to(x)
@@ -53,6 +70,8 @@ class StatefulModel:
 
     def evaluate(self, x: Vector) -> list[Any]:
         """Return what each function returns at x."""
+        if self.budget is not None:
+            self.budget.set_aside()
         self.repeats += 1
         self.points += 1
         self._point, self._called = x.tobytes(), self._everyone

@@ -67,7 +67,7 @@ def everything(problem, x):
 
 
 def is_staged(problem):
-    return not hasattr(problem.objective, "_buffer")
+    return getattr(problem.objective, "__module__", None) == problems.__name__
 
 
 @pytest.mark.parametrize("state", [repeated, exponents, named, long_sums, guarded, recurrence])

@@ -23,4 +23,4 @@ def test_a_worker_that_dies_ends_the_call():
             [1, 1],
             options={"workers": 2},
         )
-    assert "`workers` has died" in caught.value.__notes__[0]
+    assert "`workers` has died" in caught.value.__notes__[-1]
