@@ -61,6 +61,7 @@ def at_each(
     call(in_turn) if workers is None else call(together, workers)
     if len(values) != len(points):
         raise ValueError(f"workers returned {len(values)} values for {len(points)} points")
-    for good in [True] if np.isfinite(values).all() else np.isfinite(values).all(axis=1):
+    finite = np.isfinite(values)
+    for good in [True] if finite.all() else map(np.all, finite):
         budget.note(failed=not good)
     return values

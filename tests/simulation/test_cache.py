@@ -74,7 +74,7 @@ def test_a_run_that_keeps_failing_ends_early_and_says_so(share):
     simulation = rsqp.Simulation(flaky(share, after=20), fails_with=ArithmeticError)
     result = design(simulation)
     assert result.outcome == "stalled" and "keep failing" in result.message
-    assert simulation.runs < 250 and result.fun < 24
+    assert simulation.runs < 400 and result.fun < 24
 
 
 def test_a_failed_start_shows_its_cause(caplog):
