@@ -1,12 +1,12 @@
 """The command-line arguments that the scripts share."""
 
 import argparse
+import json
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from benchmarks import scores
-from benchmarks.judge import Row
+from rsqp.bench.judge import Row
 
 
 def positive(text: str) -> int:
@@ -42,6 +42,12 @@ def matching(
     return list(dict.fromkeys(chosen))
 
 
+def load(files: Iterable[Path]) -> dict[tuple[str, str], Row]:
+    """Saved attempts by problem and solver. Of two for one pair, the later holds."""
+    rows = (json.loads(line) for file in files for line in file.read_text().splitlines())
+    return {(row["problem"], row["solver"]): row for row in rows}
+
+
 def add_saved_runs(parser: argparse.ArgumentParser) -> None:
     """The arguments that `saved_runs` reads."""
     add = parser.add_argument
@@ -54,7 +60,7 @@ def saved_runs(
     parser: argparse.ArgumentParser, args: argparse.Namespace
 ) -> tuple[list[Row], list[str]]:
     """The chosen attempts and solvers. Every solver must have tried every problem."""
-    saved = scores.load(args.runs)
+    saved = load(args.runs)
     solvers = matching(parser, "--solvers", args.solvers, (solver for _, solver in saved))
     tried = (label for label, solver in saved if solver in solvers)
     labels = matching(parser, "--only", args.only, tried)

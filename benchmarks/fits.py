@@ -9,7 +9,6 @@ import argparse
 import statistics
 import time
 import warnings
-import zlib
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -21,8 +20,8 @@ import scipy.optimize
 
 import rsqp
 from benchmarks import markdown
-from benchmarks.cutest import Problem
-from benchmarks.disguises import DISGUISES
+from rsqp.bench import cutest
+from rsqp.bench.disguises import Shown, disguised, shown
 
 _ZERO = 1e-12  # a smaller sum of squares is a solved system
 _CALLS = 20_000  # for one attempt
@@ -30,26 +29,26 @@ _CALLS = 20_000  # for one attempt
 Residuals = Callable[[np.ndarray], np.ndarray]
 
 
-def _drop_in(function: Any, residuals: Residuals, p: Problem) -> tuple[np.ndarray, bool]:
-    result = function(residuals, p.x0, bounds=(p.xl, p.xu))
+def _drop_in(function: Any, residuals: Residuals, p: Shown) -> tuple[np.ndarray, bool]:
+    result = function(residuals, p.start, bounds=(p.layout.lower, p.layout.upper))
     return result.x, result.success
 
 
-def _lmfit(residuals: Residuals, p: Problem) -> tuple[np.ndarray, bool]:
+def _lmfit(residuals: Residuals, p: Shown) -> tuple[np.ndarray, bool]:
     import lmfit
 
     start = lmfit.Parameters()
-    for j in range(p.n):
-        start.add(f"x{j}", p.x0[j], min=p.xl[j], max=p.xu[j])
+    for j in range(len(p.start)):
+        start.add(f"x{j}", p.start[j], min=p.layout.lower[j], max=p.layout.upper[j])
     result = lmfit.minimize(lambda given: residuals(np.array(given)), start)
     return np.array(result.params), result.success
 
 
-def _iminuit(residuals: Residuals, p: Problem) -> tuple[np.ndarray, bool]:
+def _iminuit(residuals: Residuals, p: Shown) -> tuple[np.ndarray, bool]:
     import iminuit
 
-    minuit = iminuit.Minuit(lambda x: np.sum(residuals(x) ** 2), p.x0)
-    minuit.limits = list(zip(p.xl, p.xu, strict=True))
+    minuit = iminuit.Minuit(lambda x: np.sum(residuals(x) ** 2), p.start)
+    minuit.limits = list(zip(p.layout.lower, p.layout.upper, strict=True))
     return np.array(minuit.migrad().values), minuit.valid
 
 
@@ -68,43 +67,54 @@ class Attempt(NamedTuple):
     seconds: float
 
 
-def is_a_fit(p: Problem) -> bool:
+def is_a_fit(label: str) -> bool:
     """Whether a problem has no objective, only equalities, and no fixed variable."""
-    constant = p.symbolic["f"].is_constant()
-    return bool(constant and np.all(p.cl == p.cu) and np.all(p.xl < p.xu))
+    (case,) = cutest([label])
+    problem, model = case.problem, case.traced.model
+    equalities = all(np.all(c.lower == c.upper) for c in problem.constraints)
+    constant = model(model.sx_in(0))[0].is_constant()
+    return bool(constant and equalities and np.all(problem.lower < problem.upper))
+
+
+def _residuals(p: Shown, x: np.ndarray) -> np.ndarray:
+    (rows,) = p.problem.constraints
+    return rows.function(x) - rows.lower
 
 
 def attempt(label: str, solver: str, disguise: str = "none", seed: int = 0) -> Attempt:
     """One solver's run, judged on the problem as it is published."""
-    p, calls = Problem(label), []
-    shown, back = DISGUISES[disguise](p, np.random.default_rng([zlib.crc32(label.encode()), seed]))
+    (case,), calls = cutest([label]), []
+    given = disguised(p := shown(case.problem, case.start), disguise, label, seed)
 
     def residuals(x: np.ndarray) -> np.ndarray:
         calls.append(None)
         if len(calls) > _CALLS:
             raise TimeoutError
-        return shown.c(x) - shown.cl
+        return _residuals(given, x)
 
     with warnings.catch_warnings(action="ignore"):
         began = time.process_time()
         try:
-            x, success = SOLVERS[solver](residuals, shown)
+            x, success = SOLVERS[solver](residuals, given)
         except (TimeoutError, TypeError, ValueError):  # each solver refuses some problems
             return Attempt(np.inf, False, len(calls), time.process_time() - began)
-        seconds, x = time.process_time() - began, np.clip(back(x), p.xl, p.xu)
-        squares = float(np.sum((p.c(x) - p.cl) ** 2))
+        seconds, x = (
+            time.process_time() - began,
+            np.clip(given.restore(x), p.layout.lower, p.layout.upper),
+        )
+        squares = float(np.sum(_residuals(p, x) ** 2))
         false = success and squares > _ZERO and not _polished(p, x) > 0.99 * squares
     return Attempt(squares, false, len(calls), seconds)
 
 
-def _polished(p: Problem, x: np.ndarray) -> float:
-    if not np.isfinite(p.c(x)).all():
+def _polished(p: Shown, x: np.ndarray) -> float:
+    if not np.isfinite(_residuals(p, x)).all():
         return np.nan
     tight = {"ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "x_scale": "jac", "max_nfev": 100}
     return (
         2
         * scipy.optimize.least_squares(
-            lambda x: p.c(x) - p.cl, x, bounds=(p.xl, p.xu), **tight
+            lambda x: _residuals(p, x), x, bounds=(p.layout.lower, p.layout.upper), **tight
         ).cost
     )
 
@@ -118,7 +128,7 @@ def main() -> None:
     parser.add_argument("--misses", action="store_true", help="list what rsqp got wrong")
     args = parser.parse_args()
     lines = (Path(__file__).parent / "small.txt").read_text().splitlines()
-    labels = [w for line in lines for w in line.partition("#")[0].split() if is_a_fit(Problem(w))]
+    labels = [w for line in lines for w in line.partition("#")[0].split() if is_a_fit(w)]
     runs = {}
     with ProcessPoolExecutor(args.jobs) as pool:
         for disguise in args.disguises.split(","):

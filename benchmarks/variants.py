@@ -61,6 +61,7 @@ ABLATIONS: dict[str, dict[str, Any]] = {
     "no-non-monotone": {"line_search": _unwrapped(default.line_search, NonMonotone)},
     "no-plain-first": {"subproblem": rsqp.presets.paper.subproblem},
     "no-damping": {"subproblem": attrs.evolve(default.subproblem, damped=False)},
+    "no-interior": {"interior": None},
     "no-survey": {"survey": False},
     "no-examiner": {"examiner": None},
     "no-kinks": {"examiner": rsqp.examiners.Examination()},

@@ -1,11 +1,11 @@
 """One problem from many starting points, on one core or on any executor."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import suppress
 from functools import partial
 from numbers import Integral
-from queue import SimpleQueue
 from typing import Any, TypeAlias, overload
 
 import attrs
@@ -16,8 +16,9 @@ from rsqp._validation import check_count, check_number, real_array
 from rsqp.driver import solve
 from rsqp.evaluation.formed import form_of, in_form, start_vector
 from rsqp.evaluation.names import titled, variable_names
+from rsqp.evaluation.workers import as_finished, check_executor
 from rsqp.form import Form, Labels, labels_of
-from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
+from rsqp.kernels.arrays import Matrix, clip, read_only
 from rsqp.outcome import Outcome
 from rsqp.problem import Problem
 from rsqp.report.result import Result, flat
@@ -109,11 +110,7 @@ def solve_many(
     for name, value, kind in (("problem", problem, Problem), ("solver", solver, Solver)):
         if not isinstance(value, kind):
             raise TypeError(f"{name} must be an rsqp.{kind.__name__}, not {value!r:.80}")
-    if not (executor is None or isinstance(executor, Executor)):
-        raise TypeError(
-            "executor must be a concurrent.futures.Executor (for Dask, client.get_executor()), "
-            f"not {executor!r:.80}"
-        )
+    check_executor(executor)
     check_number(tolerance, "tolerance", 0, 1, closed=True)
     is_count = isinstance(starts, Integral)
     form = problem.form or (_form_of_bounds(problem) if is_count else _form_of_starts(starts))
@@ -123,23 +120,14 @@ def solve_many(
     run = partial(solve, problem, solver, max_iterations=max_iterations, **limits)
 
     finished: _Finished = {}
-    with tqdm(total=len(points), desc="starts", unit="start", disable=not progress) as bar:
-
-        def keep(index: int, answer: Callable[[], Result]) -> None:
+    bar = tqdm(total=len(points), desc="starts", unit="start", disable=not progress)
+    with bar, suppress(KeyboardInterrupt):
+        for index, answer in as_finished(executor, run, points):
             try:
                 finished[index] = answer()
             except Exception as error:
                 finished[index] = error
             bar.update()
-
-        try:
-            if executor is None:
-                for index, point in enumerate(points):
-                    keep(index, partial(run, point))
-            else:
-                _distribute(executor, run, points, keep)
-        except KeyboardInterrupt:
-            pass
     return _gather(points, dict(sorted(finished.items())), tolerance)
 
 
@@ -187,37 +175,6 @@ def _spread(problem: Problem, count: Any, size: int | None, seed: int) -> Matrix
     cells = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
     shares = (cells + rng.random(cells.shape)) / count
     return clip(lower * (1 - shares) + upper * shares, lower, upper)
-
-
-def _distribute(
-    executor: Executor,
-    run: Callable[[Vector], Result],
-    points: Matrix,
-    keep: Callable[[int, Callable[[], Result]], None],
-) -> None:
-    waiting: dict[Future[Result], int] = {}
-    # Unlike `as_completed`, a callback also hears of a future that its executor has cancelled.
-    done: SimpleQueue[Future[Result]] = SimpleQueue()
-    try:
-        for index, point in enumerate(points):
-            waiting[future := _submit(executor, run, point)] = index
-            future.add_done_callback(done.put)
-        while waiting:
-            keep(waiting[future := done.get()], future.result)
-            del waiting[future]
-    finally:  # something is left only after Ctrl-C, which may have reached the workers too
-        for future, index in waiting.items():
-            if not future.cancel() and future.done() and future.exception() is None:
-                keep(index, future.result)
-
-
-def _submit(executor: Executor, run: Callable[[Vector], Result], point: Vector) -> Future[Result]:
-    try:
-        return executor.submit(run, point)
-    except RuntimeError as error:  # a worker has died or the executor was shut down
-        failed: Future[Result] = Future()
-        failed.set_exception(error)
-        return failed
 
 
 def _gather(points: Matrix, finished: _Finished, tolerance: float) -> Findings:

@@ -20,6 +20,7 @@ MODULES = [
     *(f"rsqp.{name}" for name in ("norms", "hessians", "linesearch", "subproblems", "penalty")),
     *(f"rsqp.{name}" for name in ("radius", "stopping", "scaling", "recoveries", "presets")),
     *(f"rsqp.{name}" for name in ("model", "testing", "multistart", "plot", "sensitivities")),
+    "rsqp.bench",
     *(f"rsqp.interfaces.{name}" for name in ("casadi", "cvxpy", "jax")),
 ]
 

@@ -14,6 +14,7 @@ SHOWN = {
     "calibration": r"optimal.*forming +0.458\d+ +0\n.*decaying is between 0.160 and 0.170",
     "design": r"sway[^\n]*met\n +mass[^\n]*missed.*sway[^\n]*missed\n +mass[^\n]*met",
     "learning": r"Learnt \[0.6 1.5 1.2\], and she expected \[0.6 1.5 1.2\]",
+    "new_norm": r"BURKEHAN infeasible.*default +9 +9 +1 +1 .*sum plus max +9 +9 +1 +1 ",
     "pictures": r"(from [^\n]*: optimal at [^\n]*\n){3}",
     "portfolio": r"optimal: return 5.06%, volatility 8.00%",
     "predictive_control": r"ends 0.0[01]\d rad from upright",

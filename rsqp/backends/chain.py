@@ -8,7 +8,7 @@ from rsqp.backends.active_set import solve_active_set
 from rsqp.backends.clarabel import solve_clarabel
 from rsqp.backends.daqp import solve_daqp
 from rsqp.backends.piqp import solve_piqp
-from rsqp.backends.program import Program, Solution, error
+from rsqp.backends.program import Program, Solution, error, slackness
 from rsqp.kernels.arrays import Matrix, Vector, clip, largest
 from rsqp.kernels.matrices import is_dense, row_sizes
 
@@ -17,6 +17,7 @@ _ACCURATE = 1e-8  # no other back end is asked
 _INTERIOR = 1e-7  # the same for PIQP's own answer, which stays a little inside its limits
 _USABLE = 1e-5  # the answer serves if no back end does better
 _ROUGH = 1e-3  # the answer serves only if it meets the rows, and the caller doubted that any does
+_SLACK = 1e-6  # the limit on a sparse answer's `slackness`, beyond which a better one is sought
 
 # Rounds of the active-set iteration.
 _FROM_A_GUESS = 12  # they cost about as much as one solve by PIQP
@@ -118,9 +119,10 @@ def _sparse(program: Program, guess: Vector | None, feasible: bool, quick: bool)
         if answer is None or not (found := error(program, answer)) < _ROUGH:
             return False
         # A rough step that meets the rows serves better than the news that they conflict.
+        slack = slackness(program, answer)
         if found < _USABLE or (not feasible and _meets_rows(program, answer)):
-            kept.append((found, answer))
-        return found < tolerance
+            kept.append((found + slack, answer))
+        return found < tolerance and slack < _SLACK
 
     rounds = _QUICK if quick else _FROM_A_GUESS
     if not (passes(solve_active_set(program, guess, rounds), _USABLE) or quick):
@@ -128,7 +130,7 @@ def _sparse(program: Program, guess: Vector | None, feasible: bool, quick: bool)
             polished = solve_active_set(program, answer.multipliers, _POLISH)
             if passes(polished, _ACCURATE) or passes(answer, _INTERIOR):
                 break
-        if feasible and not kept:
+        if feasible and all(found > _SLACK for found, _ in kept):
             any(passes(answer, _ACCURATE) for answer in _by_clarabel(program))
     return min(kept, key=lambda pair: pair[0])[1] if kept else None
 

@@ -95,6 +95,19 @@ def error(program: Program, solution: Solution) -> float:
     return breach + _STATIONARITY_WEIGHT * left / (terms + _FORCE_SHARE * largest(forces) + _TINY)
 
 
+def slackness(program: Program, solution: Solution) -> float:
+    """How far the limits that have multipliers are from being reached, as a share of the step.
+
+    An interior-point method stops short of them, and with large multipliers that costs much.
+    """
+    x, forces = solution.x, solution.multipliers
+    values, held = np.append(x, product(program.matrix, x)), np.flatnonzero(forces)
+    gaps = np.abs(np.where(forces > 0, program.upper, program.lower) - values)[held]
+    sizes = np.abs(forces[held]) * np.isfinite(gaps)
+    terms = (sizes.sum() + largest(program.gradient)) * (largest(x) + _SHORT_STEP)
+    return float(sizes @ np.where(sizes > 0, gaps, 0.0) / (terms + _TINY))
+
+
 def without_stiffness(program: Program) -> Program:
     """The same program with a new variable for each stiff row, and a new row that defines it."""
     if program.stiffness is None:

@@ -57,6 +57,8 @@ def _rebuilt(problem: Problem, solver: Solver, state: State, swapped: set[str]) 
     if "violation_norm" in swapped:
         violation = violation_at(solver.violation_norm, frame, state.point)
         state = attrs.evolve(state, violation=violation, trail=attrs.evolve(trail, merits=()))
+    if swapped & {"violation_norm", "line_search"}:
+        state = attrs.evolve(state, trail=attrs.evolve(state.trail, search=None))
     if swapped & {"violation_norm", "step_norm", "subproblem"}:
         state = attrs.evolve(state, memory=None)
     if swapped & {"violation_norm", "penalty"}:

@@ -43,8 +43,8 @@ def iteration(oracle: Oracle, solver: Solver, state: State) -> tuple[State, Info
         return state, Info(request, direction), proposal
 
     # Step 3: a penalty for which the direction goes downhill.
-    gap = gap_at(state) * state.frame.scaling.objective
-    demand = Demand(direction, inner(state.model.gradient, direction.step) - gap)
+    gap = 0.0 if state.frame.rows_first else gap_at(state) * state.frame.scaling.objective
+    demand = Demand(direction, inner(request.model.gradient, direction.step) - gap)
     penalty = expected(solver.penalty(state.penalty, demand), Penalty, "penalty", solver.penalty)
 
     # Step 4: a step length.

@@ -10,7 +10,7 @@ import numpy as np
 from rsqp.core.answers import expected_or_none
 from rsqp.core.composite import bent, objective_after
 from rsqp.evaluation.noise import DEVIATIONS
-from rsqp.evaluation.oracle import Derivatives, Oracle, Point
+from rsqp.evaluation.oracle import Derivatives, Oracle, Point, make_point
 from rsqp.kernels.arrays import (
     EPSILON,
     Vector,
@@ -85,12 +85,14 @@ class Path:
         self._oracle, self._solver, self._state = oracle, solver, state
         self._request, self._direction, self._penalty = request, direction, penalty
         self._scaling: Scaling = state.frame.scaling
+        # P has to be the function that the direction was chosen for.
+        self._weight = 0.0 if state.frame.rows_first else self._scaling.objective
         self._correction: Vector | None = None
         self._seen: dict[float, tuple[Point | None, float, float]] = {}
 
     def line(self, objective_slope: float) -> Line:
         state, direction, penalty = self._state, self._direction, self._penalty
-        objective, violation = state.point.objective * self._scaling.objective, state.violation
+        objective, violation = state.point.objective * self._weight, state.violation
         start = objective + penalty * violation
         # While the linearised rows conflict, steps that raise P would only undo slow progress.
         # An objective with structure has a model that a correction mends, and a rise is a leap.
@@ -105,7 +107,7 @@ class Path:
             self._longest,
             noise_of_merit(state, penalty),
             direction.curvature,
-            tuple([f + penalty * phi for f, phi in earlier]),
+            tuple([f * bool(self._weight) + penalty * phi for f, phi in earlier]),
             self._corrected,
             self._arc,
             state.frame.layout.sparse,
@@ -113,6 +115,8 @@ class Path:
             partial(self._parts, -1.0),
             objective_slope,
             state.trail.search,
+            penalty,
+            (state.point, state.derivatives),
         )
 
     def _shortest(self) -> float:
@@ -132,12 +136,14 @@ class Path:
         if key:
             self._merit(key)
             point, violation, _ = self._seen[key]  # type: ignore[assignment]
-        return (point.objective * self._scaling.objective if point else math.inf), violation
+        return (point.objective * self._weight if point else math.inf), violation
 
     def search(self, line: Line) -> Landing | None:
         """Step 4. A point without finite derivatives counts as one without finite values."""
         state, search = self._state, self._solver.line_search
         while (stride := expected_or_none(search(line), Stride, "line_search", search)) is not None:
+            if stride.back is not None:
+                return self._back(stride)
             if stride.length == 0:
                 return Landing(stride, state.point, state.derivatives, state.violation, line.start)
             if not line.start < math.inf:  # every point would then pass, even one without values
@@ -149,6 +155,16 @@ class Path:
             if line.accepts(shorter.length, search.decrease) and (landing := self._land(shorter)):
                 return landing
         return None
+
+    def _back(self, stride: Stride) -> Landing:
+        match stride.back:
+            case (Point() as old, Derivatives() as derivatives):
+                frame = self._state.frame
+                point = make_point(frame.layout, old.x, old.objective, old.rows, old.inner)
+                violation = violation_at(self._solver.violation_norm, frame, point)
+                merit = point.objective * self._weight + self._penalty * violation
+                return Landing(stride, point, derivatives, violation, merit)
+        raise TypeError(f"back must be the `here` of an earlier line, not {stride.back!r:.80}")
 
     def _land(self, stride: Stride) -> Landing | None:
         key = -stride.length if stride.corrected else stride.length
@@ -187,7 +203,7 @@ class Path:
             self._seen[key] = None, math.inf, math.inf
         else:
             violation = violation_at(self._solver.violation_norm, frame, point)
-            merit = point.objective * self._scaling.objective + self._penalty * violation
+            merit = point.objective * self._weight + self._penalty * violation
             self._seen[key] = point, violation, merit
 
     def _longest(self) -> float:
@@ -230,9 +246,9 @@ class Path:
         request = bent(self._request, direction.step, point)
         if (found := correct(self._solver.subproblem, request, direction, values)) is None:
             return None
-        factor = self._scaling.objective
+        factor = self._weight
         if plain:
-            objective = point.objective * factor + inner(state.model.gradient, found[0])
+            objective = point.objective * factor + inner(self._request.model.gradient, found[0])
         else:
             objective = objective_after(self._oracle, request, point, found[0]) * factor
         return found[0] if objective + self._penalty * found[1] <= target else None

@@ -37,6 +37,7 @@ def advance(
     size = solver.step_norm(direction.step)
     relaxed = direction.residual is not None
     trial = Trial(size, length, agreement, relaxed, frame.layout.sparse, model.structured)
+    radii = solver.radius.update(state.radii, trial) if landing.stride.back is None else state.radii
     return State(
         point,
         derivatives,
@@ -44,7 +45,7 @@ def advance(
         landing.violation,
         direction.multipliers,
         penalty,
-        expected(solver.radius.update(state.radii, trial), Radii, "radius.update", solver.radius),
+        expected(radii, Radii, "radius.update", solver.radius),
         state.hessian,
         frame,
         extended(state, point.x, landing.stride.memory),
@@ -67,5 +68,5 @@ def with_objective_times(state: State, factor: float) -> State:
         multipliers=rescaled(state.multipliers, frame.scaling, scaling),
         penalty=Penalty(state.penalty.value * factor, state.penalty.lowered),
         frame=evolve(frame, scaling=scaling),
-        trail=evolve(state.trail, merits=()),
+        trail=evolve(state.trail, merits=(), search=None),
     )

@@ -1,8 +1,10 @@
-"""The points of finite differences on an executor or a ``map``."""
+"""Work on an executor or a ``map``."""
 
 import pickle
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from functools import partial
+from queue import SimpleQueue
 from typing import Any, TypeAlias
 
 import cloudpickle
@@ -31,3 +33,53 @@ class _Packed:
 
     def __call__(self, point: Any) -> Any:
         return pickle.loads(self._bytes)(point)
+
+
+def check_executor(executor: Any) -> None:
+    if not (executor is None or isinstance(executor, Executor)):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor (for Dask, client.get_executor()), "
+            f"not {executor!r:.80}"
+        )
+
+
+def as_finished(
+    executor: Executor | None, function: Callable[[Any], Any], tasks: Sequence[Any]
+) -> Iterator[tuple[int, Callable[[], Any]]]:
+    """Each task's index, and a function that returns its value or raises its exception.
+
+    After Ctrl-C it gives what has finished, cancels the rest, and then raises that again.
+    """
+    if executor is None:
+        yield from ((k, partial(function, task)) for k, task in enumerate(tasks))
+        return
+    waiting: dict[Future[Any], int] = {}
+    # Unlike `as_completed`, a callback also hears of a future that its executor has cancelled.
+    done: SimpleQueue[Future[Any]] = SimpleQueue()
+    try:
+        for k, task in enumerate(tasks):
+            waiting[future := _submit(executor, function, task)] = k
+            future.add_done_callback(done.put)
+        while waiting:
+            if not (future := done.get()).cancelled() and isinstance(
+                future.exception(), KeyboardInterrupt
+            ):
+                raise KeyboardInterrupt
+            yield waiting.pop(future), future.result
+    except KeyboardInterrupt:  # which may have reached the workers too
+        for future, k in waiting.items():
+            if not future.cancel() and future.done() and future.exception() is None:
+                yield k, future.result
+        raise
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def _submit(executor: Executor, function: Callable[[Any], Any], task: Any) -> Future[Any]:
+    try:
+        return executor.submit(function, task)
+    except RuntimeError as error:  # a worker has died, or the executor was shut down
+        failed: Future[Any] = Future()
+        failed.set_exception(error)
+        return failed

@@ -5,7 +5,6 @@ from typing import ClassVar, NamedTuple
 
 import attrs
 
-from rsqp._validation import between
 from rsqp.linesearch.backtracking import Armijo
 from rsqp.linesearch.protocol import Line, Stride
 
@@ -13,6 +12,9 @@ from rsqp.linesearch.protocol import Line, Stride
 _OF_VIOLATION, _OF_OBJECTIVE = 1e-5, 1e-8  # the margins around an entry, in its violation
 _SLOPE_POWER, _VIOLATION_POWER = 2.3, 1.1  # of the switching rule
 _RANGE = 1e4  # from the first violation to the largest that is allowed, and to a small one
+_SHARE = attrs.validators.and_(
+    attrs.validators.instance_of(float), attrs.validators.gt(0.0), attrs.validators.lt(1.0)
+)
 
 
 class _Memory(NamedTuple):
@@ -34,8 +36,8 @@ class Filter:
         shortest: The least length that is tried before the search falls back.
     """
 
-    decrease: float = attrs.field(default=1e-4, validator=between(0, 1))
-    shortest: float = attrs.field(default=1e-4, validator=between(0, 1))
+    decrease: float = attrs.field(default=1e-4, validator=_SHARE)
+    shortest: float = attrs.field(default=1e-4, validator=_SHARE)
     filters: ClassVar[bool] = True  # tells `audit` which conditions its steps keep
 
     def __call__(self, line: Line, /) -> Stride | None:

@@ -41,6 +41,9 @@ class Line:
             has returned a finite value.
         objective_slope: The objective's share of ``slope``.
         memory: The ``memory`` of the last `Stride`, or None at a start and after a restart.
+        penalty: The violation's weight in P (alpha), which may have changed since an earlier line.
+        here: A mark of the present point, to keep in ``memory`` and hand back as `Stride.back`. It
+            is None where the run cannot go back, as during interior steps.
     """
 
     merit: Callable[[float], float]
@@ -64,6 +67,8 @@ class Line:
     )
     objective_slope: float = attrs.Factory(lambda self: self.slope, takes_self=True)
     memory: Any = None
+    penalty: float = 1.0
+    here: Any = attrs.field(default=None, repr=False)
 
     def target(self, length: float, decrease: float) -> float:
         """Compute the highest merit that is accepted at a length.
@@ -94,16 +99,21 @@ class Stride:
         witness: A longer length that failed the test. It shows that a short step was needed.
         corrected: Whether the length and the witness lie on the corrected arc, and not the line.
         memory: Anything that the search wants back in its next `Line`.
+        back: The ``here`` of an earlier line, to which the run returns without an evaluation. The
+            length must then be 0.
     """
 
     length: float
     witness: float | None = None
     corrected: bool = False
     memory: Any = None
+    back: Any = attrs.field(default=None, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if not 0 <= self.length < math.inf:
             raise ValueError(f"length must be finite and not negative, not {self.length!r}")
+        if self.back is not None and self.length:
+            raise ValueError(f"length must be 0 in a stride that goes back, not {self.length!r}")
 
 
 class LineSearch(Protocol):

@@ -18,7 +18,7 @@ from rsqp.state import Info, State
 from rsqp.subproblems import Request
 from rsqp.testing.directions import check_direction, check_penalty
 from rsqp.testing.hessians import check_eigenvalues
-from rsqp.testing.linesearch import check_search
+from rsqp.testing.linesearch import Watch, check_search
 from rsqp.testing.premises import check_continuity, check_norms, check_scaling, check_slopes
 from rsqp.testing.theory import Limits, TheoryError, expect, limits_or_default
 from rsqp.testing.verdicts import check_verdict
@@ -56,6 +56,7 @@ def audit(
     first = state = start if isinstance(start, State) else init(problem, solver, start)
     check_norms(solver, state.model)
     decrease = solver.line_search.decrease  # read once, since the theorem needs a fixed mu
+    watch = Watch(solver.line_search, limits) if hasattr(solver.line_search, "watchdog") else None
     end, lowerings, restarts = state.iteration + max_iterations, 0, 0
     while state.outcome is None and state.iteration < end:
         new, info = step(problem, solver, state)
@@ -63,7 +64,7 @@ def audit(
         try:
             check_scaling(state.frame.scaling)
             if state.barrier is None:
-                _check_steps(info, solver.line_search, decrease, limits)
+                _check_steps(info, solver.line_search, decrease, limits, watch)
             elif info.line is not None and solver.interior is not None:
                 _check_interior(new, info, solver.interior.line_search, limits)
             if info.restart is not None:
@@ -77,7 +78,11 @@ def audit(
                 check_verdict(solver, first.model, claimed, limits)
             elif new.outcome is not None:
                 check_verdict(solver, first.model, new, limits)
-            elif info.direction and info.stride and info.restart is None and not rescaled:
+            elif (
+                info.direction
+                and info.stride
+                and not (info.restart or rescaled or info.stride.back)
+            ):
                 moved = info.stride.length * largest(info.direction.step)
                 check_continuity(state.model, new.model, moved, limits)
         except TheoryError as error:
@@ -86,7 +91,9 @@ def audit(
     return solve(problem, solver, state, max_iterations=0)
 
 
-def _check_steps(info: Info, search: LineSearch, decrease: float, limits: Limits) -> None:
+def _check_steps(
+    info: Info, search: LineSearch, decrease: float, limits: Limits, watch: Watch | None
+) -> None:
     """What the last step 5 left for this iteration, and then steps 1 to 4."""
     if (request := info.request) is None:
         return
@@ -98,7 +105,10 @@ def _check_steps(info: Info, search: LineSearch, decrease: float, limits: Limits
     check_direction(request, direction, limits)
     if info.penalty is not None and info.line is not None:
         check_penalty(request, direction, info.penalty)
-        check_search(search, info.line, info.stride, decrease, limits)
+        if watch is None:
+            check_search(search, info.line, info.stride, decrease, limits)
+        else:
+            watch.check(info.line, info.stride)
 
 
 def _check_interior(new: State, info: Info, search: LineSearch, limits: Limits) -> None:

@@ -66,6 +66,42 @@ def check_search(
     return None
 
 
+class Watch:
+    """Follows a search whose ``watchdog`` allows it so many tentative steps in a row.
+
+    After those, P must lie below its value at the last sound point, or the run must go back there
+    and take a step that passes step 4.
+    """
+
+    def __init__(self, search: LineSearch, limits: Limits) -> None:
+        self._allowed, self._decrease = getattr(search, "watchdog", 0), search.decrease
+        self._limits, self._count = limits, 0
+        self._sound: Line | None = None
+
+    def check(self, line: Line, stride: Stride | None) -> None:
+        if line.memory is None:  # a start or a restart
+            self._sound, self._count = None, 0
+        if stride is None or (self._sound is not None and self._count > self._allowed):
+            self._sound, self._count = None, 0
+            return check_stride(line, stride, self._decrease, self._limits)
+        sound = self._sound or line
+        if stride.back is not None:
+            expect(
+                stride.back[0] is sound.here[0], "a return to the last sound point", "it is another"
+            )
+            self._sound, self._count = sound, self._allowed + 1
+            return None
+        objective, violation = sound.parts(0.0)
+        length = stride.length if sound is line else 1.0
+        target = objective + line.penalty * violation + self._decrease * length * sound.slope
+        if line.merit(stride.length) <= target + line.noise:
+            self._sound, self._count = None, 0
+            return None
+        self._sound, self._count = sound, self._count + 1
+        claim = f"at most {self._allowed} tentative steps in a row (a watchdog)"
+        return expect(self._count <= self._allowed, claim, "P has still not fallen enough")
+
+
 def check_stride(line: Line, stride: Stride | None, decrease: float, limits: Limits) -> None:
     """Step 4's conditions on a search's answer."""
     expect(0 < decrease < 1, "0 < mu < 1 (step 4)", f"decrease is {decrease:g}")

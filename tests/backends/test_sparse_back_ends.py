@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 import pytest
+import scipy.sparse
 import scipy.sparse as sp
 from pytest import approx
 
@@ -11,7 +12,7 @@ from rsqp.backends.active_set import solve_active_set
 from rsqp.backends.clarabel import solve_clarabel
 from rsqp.backends.kkt import System
 from rsqp.backends.piqp import solve_piqp
-from rsqp.backends.program import Program, error
+from rsqp.backends.program import Program, Solution, error, slackness
 
 
 def planted(seed, size=40, count=25):
@@ -155,3 +156,12 @@ def test_piqp_ends_exactly_on_the_bounds_that_hold():
     held = multipliers[: len(x)] != 0
     assert held.any()
     assert np.array_equal(solve_piqp(program).x[held], x[held])
+
+
+def test_an_answer_that_stops_short_of_a_limit_with_a_multiplier_is_noticed():
+    """Min -x with x <= 1 as a row. Stationarity and feasibility hold all the way to the limit."""
+    free, one = np.inf, scipy.sparse.csr_array([[1.0]])
+    program = Program(0 * one, np.array([-1.0]), one, np.array([-free, -free]), np.array([free, 1]))
+    short, there = (Solution(np.array([x]), np.array([0.0, 1.0])) for x in (0.999, 1.0))
+    assert error(program, short) == 0 == slackness(program, there)
+    assert slackness(program, short) == pytest.approx(5e-4, rel=0.01)

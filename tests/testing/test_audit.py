@@ -96,3 +96,8 @@ def test_the_sparse_path_claims_no_more_than_a_relaxed_step_achieves():
         objective, objective.gradient, inequalities=rows, inequality_jacobian=rows.jacobian
     )
     assert audit(problem, rsqp.Solver(sparse=True), [2.75, -0.25, 2.5]).outcome == "infeasible"
+
+
+@given(problems("infeasible"))
+def test_the_sparse_path_passes_on_infeasible_problems(case):
+    assert audit(case.problem, rsqp.Solver(sparse=True), case.start).outcome == "infeasible"

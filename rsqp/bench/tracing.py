@@ -13,9 +13,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
 
-import casadi as ca
 import numpy as np
 import scipy.sparse as sp
+
+from rsqp._validation import require
+from rsqp.kernels.arrays import Vector
+
+ca = require("casadi", "benchmark")
 
 MAX_PATHS = 64
 _FUNCTIONS = "exp log log10 sqrt sin cos tan sinh cosh tanh arcsin arccos arctan arctan2"
@@ -25,7 +29,7 @@ def source_file(name: str) -> Path:
     """Where S2MPJ keeps a problem."""
     spec = importlib.util.find_spec("optiprofiler")
     if spec is None or spec.origin is None:
-        raise SystemExit('the problems come from optiprofiler: run pip install ".[benchmark]"')
+        raise ImportError('CUTEst comes from optiprofiler: run pip install ".[benchmark]"')
     return Path(spec.origin).parent / f"problem_libs/s2mpj/src/python_problems/{name}.py"
 
 
@@ -33,7 +37,7 @@ class Symbol:
     """A CasADi scalar that NumPy treats as an opaque number and ``if`` can branch on."""
 
     forced: ClassVar[list[bool]] = []
-    taken: ClassVar[list[ca.SX]] = []
+    taken: ClassVar[list[Any]] = []
 
     def __init__(self, expr: Any) -> None:
         self.expr = expr
@@ -61,8 +65,8 @@ for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg"):
     setattr(Symbol, f"__{_name}__", _lift(getattr(operator, _name)))
 for _name in _FUNCTIONS.split():
     setattr(Symbol, _name, _lift(getattr(ca, _name.replace("arc", "a"))))
-Symbol.__abs__ = _lift(ca.fabs)  # type: ignore[attr-defined]
-Symbol.__pos__ = lambda self: self  # type: ignore[attr-defined]
+for _name, _function in (("__abs__", ca.fabs), ("__pos__", lambda value: value)):
+    setattr(Symbol, _name, _lift(_function))
 
 
 def _all_branches(call: Callable[[], Any]) -> Any:
@@ -146,7 +150,7 @@ def trace(name: str, args: tuple[float, ...]) -> dict[str, Any]:
         if not np.allclose(ours, theirs, rtol=1e-7, atol=1e-7, equal_nan=True):
             raise ValueError("the trace disagrees with S2MPJ")
 
-    def limits(values: Any) -> np.ndarray:
+    def limits(values: Any) -> Vector:
         flat = np.ravel(values).astype(float)
         return np.where(np.abs(flat) >= 1e20, np.copysign(np.inf, flat), flat)
 

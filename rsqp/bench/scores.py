@@ -1,46 +1,34 @@
-"""From attempts to counts and ratios. README.md explains the columns."""
+"""From attempts to counts and ratios. docs/variants.md explains the columns."""
 
-import csv
-import json
-from collections.abc import Callable, Iterable
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from benchmarks import judge
-from benchmarks.judge import Row
+from rsqp.bench import judge
+from rsqp.bench.judge import Row
 
-BEST_KNOWN = Path(__file__).with_name("best_known.csv")
-
-
-def load(files: Iterable[Path]) -> dict[tuple[str, str], Row]:
-    """Saved attempts by problem and solver. Of two for one pair, the later holds."""
-    rows = (json.loads(line) for file in files for line in file.read_text().splitlines())
-    return {(row["problem"], row["solver"]): row for row in rows}
+_TIGHT = 1e-12  # a looser point may have bought its objective with its violation
 
 
-def best_known(rows: Iterable[Row], more: Iterable[Path] = ()) -> dict[str, float]:
-    """The least feasible objective a problem. Only a tightly feasible point lowers a record."""
-    recorded = {
-        line["problem"]: float(line["f"])
-        for file in (BEST_KNOWN, *more)
-        for line in csv.DictReader(file.read_text().splitlines())
-    }
+def best_found(rows: Iterable[Row], recorded: Mapping[str, float]) -> dict[str, float]:
+    """The least feasible objective of each problem. Only a tight point lowers a record."""
     best = dict(recorded)
     for row in rows:
-        allowed = 1e-12 if row["problem"] in recorded else judge.FEASIBLE
+        allowed = _TIGHT if row["problem"] in recorded else judge.FEASIBLE
         if row.get("violation", np.inf) <= allowed and np.isfinite(row["f"]):
             best[row["problem"]] = min(row["f"], best.get(row["problem"], np.inf))
     return best
 
 
-def wins(rows: Iterable[Row], best: dict[str, float], solver: str) -> dict[str, Row]:
+def wins(rows: Iterable[Row], best: Mapping[str, float], solver: str) -> dict[str, Row]:
     """The solver's attempts that solved their problem, by problem."""
     own = (row for row in rows if row["solver"] == solver)
     return {row["problem"]: row for row in own if judge.solved(row, best.get(row["problem"]))}
 
 
-def score(rows: list[Row], best: dict[str, float], solver: str, against: str) -> dict[str, float]:
+def score(
+    rows: list[Row], best: Mapping[str, float], solver: str, against: str
+) -> dict[str, float]:
     """One line of the table. Its ratios are to the solver ``against``."""
     own = {row["problem"]: row for row in rows if row["solver"] == solver}
     ours, theirs = wins(rows, best, solver), wins(rows, best, against)
@@ -67,7 +55,7 @@ def score(rows: list[Row], best: dict[str, float], solver: str, against: str) ->
     }
 
 
-def is_miss(row: Row, best: dict[str, float]) -> bool:
+def is_miss(row: Row, best: Mapping[str, float]) -> bool:
     """Whether a feasible problem was left unsolved, or an infeasible one undiagnosed."""
     known = best.get(row["problem"])
     return row["claim"] != "infeasible" if known is None else not judge.solved(row, known)
