@@ -10,23 +10,25 @@ theme:
 
 nav:
   - index.md
-  - Using rsqp:
+  - Jobs:
       - from-slsqp.md
       - fitting.md
       - simulations.md
-      - packages.md
+      - large.md
+      - composing.md
+  - Using rsqp:
       - outcomes.md
       - units-and-noise.md
-      - large.md
+      - packages.md
       - ampl.md
       - modelling.md
       - sensitivity.md
       - starts-and-plots.md
   - Changing the method:
-      - composing.md
       - own-parts.md
       - checking.md
       - method.md
+      - errata.md
   - Reference:
       - api.md
       - reference/rsqp.md
@@ -50,6 +52,7 @@ nav:
   - The project:
       - benchmarks.md
       - contributing.md
+      - kernels.md
 
 # With --strict, a page that is missing from nav or a link that leads nowhere fails the build.
 validation:

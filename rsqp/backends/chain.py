@@ -32,7 +32,12 @@ _SHORT = 1e-3  # Clarabel's tolerances are absolute, so a shorter solution is so
 
 
 def solve_program(
-    program: Program, guess: Vector | None = None, *, feasible: bool = True, quick: bool = False
+    program: Program,
+    guess: Vector | None = None,
+    *,
+    feasible: bool = True,
+    quick: bool = False,
+    tight: bool = True,
 ) -> Solution | None:
     """Return the first accurate answer of a back end, or else the best usable one, or else None.
 
@@ -42,6 +47,8 @@ def solve_program(
         feasible: Whether the program is known to be feasible. If it is not, a back end that finds
             no solution is believed, since the caller has another way forward.
         quick: Whether to do without the interior-point methods.
+        tight: Whether a sparse answer must reach the limits that it has multipliers for. That
+            cannot be judged where helper variables are far larger than the step.
     """
     best, least = None, _USABLE
     if program.axes is not None and (found_there := _on_its_axes(program, program.axes, guess)):
@@ -56,7 +63,7 @@ def solve_program(
             best, least = first, found
         answers = _after_daqp(program, first, feasible, quick)
     else:
-        return _sparse(program, guess, feasible, quick)
+        return _sparse(program, guess, feasible, quick, tight)
     for answer in answers:
         if answer is not None and (found := error(program, answer)) < least:
             if found <= _ACCURATE:
@@ -110,7 +117,9 @@ def _after_daqp(
         yield from _by_clarabel(program)
 
 
-def _sparse(program: Program, guess: Vector | None, feasible: bool, quick: bool) -> Solution | None:
+def _sparse(
+    program: Program, guess: Vector | None, feasible: bool, quick: bool, tight: bool
+) -> Solution | None:
     """Try the active-set iteration, then PIQP, and Clarabel as a last resort."""
     kept: list[tuple[float, Solution]] = []
 
@@ -119,7 +128,7 @@ def _sparse(program: Program, guess: Vector | None, feasible: bool, quick: bool)
         if answer is None or not (found := error(program, answer)) < _ROUGH:
             return False
         # A rough step that meets the rows serves better than the news that they conflict.
-        slack = slackness(program, answer)
+        slack = slackness(program, answer) if tight else 0.0
         if found < _USABLE or (not feasible and _meets_rows(program, answer)):
             kept.append((found + slack, answer))
         return found < tolerance and slack < _SLACK
@@ -130,7 +139,7 @@ def _sparse(program: Program, guess: Vector | None, feasible: bool, quick: bool)
             polished = solve_active_set(program, answer.multipliers, _POLISH)
             if passes(polished, _ACCURATE) or passes(answer, _INTERIOR):
                 break
-        if feasible and all(found > _SLACK for found, _ in kept):
+        if feasible and not (kept and (not tight or min(found for found, _ in kept) <= _SLACK)):
             any(passes(answer, _ACCURATE) for answer in _by_clarabel(program))
     return min(kept, key=lambda pair: pair[0])[1] if kept else None
 

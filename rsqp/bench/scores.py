@@ -1,4 +1,4 @@
-"""From attempts to counts and ratios. docs/variants.md explains the columns."""
+"""From attempts to counts and ratios. docs/checking.md explains the columns."""
 
 from collections.abc import Callable, Iterable, Mapping
 

@@ -43,8 +43,9 @@ def iteration(oracle: Oracle, solver: Solver, state: State) -> tuple[State, Info
         return state, Info(request, direction), proposal
 
     # Step 3: a penalty for which the direction goes downhill.
-    gap = 0.0 if state.frame.rows_first else gap_at(state) * state.frame.scaling.objective
-    demand = Demand(direction, inner(request.model.gradient, direction.step) - gap)
+    gap = gap_at(state) * state.frame.scaling.objective
+    slope = 0.0 if state.frame.rows_first else inner(state.model.gradient, direction.step) - gap
+    demand = Demand(direction, slope)
     penalty = expected(solver.penalty(state.penalty, demand), Penalty, "penalty", solver.penalty)
 
     # Step 4: a step length.

@@ -1,4 +1,4 @@
-"""The one place that calls the user's functions."""
+"""The solver's calls to the user's functions."""
 
 import math
 import operator

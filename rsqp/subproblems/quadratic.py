@@ -59,9 +59,10 @@ def solve_quadratic(
     own_rows, composite = program.matrix.shape[0], request.composite
     guess, feasible = _guess(request, program), relaxation is not None
     quick = request.optional
-    if composite is not None and composite.kinks:  # without a guess, there is no quick way
+    kinked = composite is not None and bool(composite.kinks)
+    if composite is not None and kinked:  # without a guess, there is no quick way
         program, guess, quick = with_kinks(program, composite, origin), None, False
-    solution = solve_program(program, guess, feasible=feasible, quick=quick)
+    solution = solve_program(program, guess, feasible=feasible, quick=quick, tight=not kinked)
     if solution is None:
         return None
     step = solution.x[:size] if origin is None else solution.x[:size] + origin

@@ -31,11 +31,12 @@ MARATOS = rsqp.Problem(
     equalities=lambda x: x @ x - 1,
     equality_jacobian=lambda x: 2 * x,
 )
+EXACT = rsqp.hessians.Constant(1.0)  # at the solution
 NEAR, VALLEY = [np.cos(0.1), np.sin(0.1)], rsqp.Problem(rosen, rosen_der)
 
 
-def steps(problem, search, start):
-    solver = attrs.evolve(rsqp.presets.bare, line_search=search)
+def steps(problem, search, start, **parts):
+    solver = attrs.evolve(rsqp.presets.bare, line_search=search, **parts)
     return [
         (state, info.stride) for state, info in rsqp.iterate(problem, solver, start) if info.stride
     ]
@@ -43,8 +44,8 @@ def steps(problem, search, start):
 
 @pytest.mark.parametrize("search", [Filter(), Watchdog()])
 def test_full_steps_pass_where_the_merit_function_refuses_them(search):
-    assert steps(MARATOS, Armijo(), NEAR)[0][1].length < 1
-    assert {stride.length for _, stride in steps(MARATOS, search, NEAR)} == {1}
+    assert steps(MARATOS, Armijo(), NEAR, hessian=EXACT)[0][1].length < 1
+    assert {stride.length for _, stride in steps(MARATOS, search, NEAR, hessian=EXACT)} == {1}
 
 
 @pytest.mark.parametrize("search", [Filter(), Watchdog()])
@@ -77,13 +78,13 @@ def test_the_filter_refuses_a_return_to_a_point_that_it_has_left():
 
 
 def test_going_back_costs_no_evaluation_and_survives_a_pickle():
-    run = steps(VALLEY, Watchdog(), [-1.2, 1])
+    run = steps(VALLEY, Watchdog(watchdog=1), [-1.2, 1])
     k = next(k for k, (_, stride) in enumerate(run) if stride.back)
     assert (
         np.array_equal(run[k][0].x, [-1.2, 1])
         and run[k][0].counts.gradients == run[k - 1][0].counts.gradients
     )
-    solver = attrs.evolve(rsqp.presets.bare, line_search=Watchdog())
+    solver = attrs.evolve(rsqp.presets.bare, line_search=Watchdog(watchdog=1))
     assert np.array_equal(
         rsqp.solve(VALLEY, solver, pickle.loads(pickle.dumps(run[0][0]))).x, run[-1][0].x
     )
@@ -117,3 +118,8 @@ def test_only_a_mark_can_be_gone_back_to():
 
     with pytest.raises(TypeError, match="back must be the `here`"):
         rsqp.solve(VALLEY, rsqp.Solver(line_search=Lost()), [0, 0])
+
+
+def test_a_run_that_goes_back_passes_the_audit():
+    solver = attrs.evolve(rsqp.presets.bare, line_search=Watchdog(watchdog=1))
+    assert audit(VALLEY, solver, [-1.2, 1]).success

@@ -76,8 +76,9 @@ def test_a_run_that_is_stuck_is_led_on_by_the_model():
 
 
 @pytest.mark.parametrize("gap", [1e-3, 1e-6])
-def test_least_deviations_on_nearly_equal_columns(gap):
-    plain = np.random.default_rng(0).normal(size=(25, 3))
+@pytest.mark.parametrize("seed", range(6))
+def test_least_deviations_on_nearly_equal_columns(gap, seed):
+    plain = np.random.default_rng(seed).normal(size=(25, 3))
     turned = plain[:, :1] + gap * plain * [0, 1, 1]
     fits = [NormOf(lambda x, a=a: a @ x - T, L1(), lambda x, a=a: a) for a in (plain, turned)]
     best, result = (rsqp.minimize(fit, np.zeros(3)) for fit in fits)
