@@ -69,6 +69,7 @@ def test_the_clock_is_read_between_differences(workers):
     with mock.patch("time.monotonic", lambda: len(f.values)):  # an evaluation takes a second
         result = rsqp.solve(rsqp.Problem(f), solver, np.zeros(40), time_limit=5)
     assert (result.outcome, len(f.values), result.objective) == ("time_limit", 5, 39)
+    assert result.counts.values == 5
 
 
 def test_an_executor_takes_the_differences():

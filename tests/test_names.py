@@ -12,6 +12,7 @@ from scipy.optimize import NonlinearConstraint
 import rsqp
 from rsqp import plot
 from rsqp.multistart import solve_many
+from rsqp.testing import audit, check_invariance
 
 SOLVER, AIM = rsqp.Solver(), np.arange(6.0).reshape(2, 3)
 START = {"radius": 1, "shell": {"walls": np.zeros((2, 3))}}
@@ -103,6 +104,12 @@ def test_a_state_remembers_the_form():
     assert rsqp.solve(problem, SOLVER, state).x == rsqp.solve(problem, SOLVER, start).x
     axes = plot.path(plot.record(problem, SOLVER, start), samples=5)
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("a", "b")
+
+
+def test_the_checks_take_named_variables():
+    problem = rsqp.Problem(cost, slope, upper={"radius": 2})
+    assert audit(problem, SOLVER, START).x["radius"] == 2
+    assert check_invariance(problem, SOLVER, START, derivatives=False).x["radius"] == 2
 
 
 def test_sensitivities_take_named_variables():

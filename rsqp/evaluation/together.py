@@ -53,10 +53,14 @@ def at_each(
 
     def together(workers: Workers) -> None:
         budget.spend(len(points))
-        for value in results_of(workers, function, points):
-            values.append(value)
-            if len(values) < len(points):
-                budget.allow()
+        try:
+            for value in results_of(workers, function, points):
+                values.append(value)
+                if len(values) < len(points):
+                    budget.allow()
+        except BaseException:
+            budget.spent -= len(points) - len(values)  # those are cancelled
+            raise
 
     call(in_turn) if workers is None else call(together, workers)
     if len(values) != len(points):

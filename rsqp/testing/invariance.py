@@ -9,9 +9,10 @@ from rsqp._validation import check_number
 from rsqp.core.site import oracle_at
 from rsqp.driver import solve
 from rsqp.evaluation.caller import quietly
+from rsqp.evaluation.formed import flattened
 from rsqp.kernels.arrays import Vector, largest
 from rsqp.problem import Problem, blocks_of
-from rsqp.report.result import Result
+from rsqp.report.result import Result, flat, shaped
 from rsqp.solver import Solver
 from rsqp.testing.restating import restatements
 from rsqp.testing.theory import TheoryError, expect
@@ -60,14 +61,15 @@ def check_invariance(
     if not derivatives and isinstance(problem, Problem):
         problem = _without_derivatives(problem)
     others = restatements(problem, start, decades=decades, seed=seed)
-    first = solve(problem, solver, start, max_iterations=max_iterations)
+    problem, start = flattened(problem, start)
+    first = flat(solve(problem, solver, start, max_iterations=max_iterations))
     for other in others:
         result = solve(other.problem, solver, other.start, max_iterations=max_iterations)
         changed = f"{first.outcome} became {result.outcome}"
         expect(result.outcome == first.outcome, f"the same outcome with {other.name}", changed)
         if first.success:
             _check_answer(problem, first, other.restore(result.x), tolerance, other.name)
-    return first
+    return shaped(first)
 
 
 def _check_answer(problem: Problem, first: Result, x: Vector, tolerance: float, name: str) -> None:
@@ -93,4 +95,5 @@ def _without_derivatives(problem: Problem) -> Problem:
         lower=problem.lower,
         upper=problem.upper,
         variable_names=problem.variable_names,
+        form=problem.form,
     )

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from rsqp._validation import check_count, check_number
-from rsqp.core.init import init
+from rsqp.core.init import check_arguments, init
+from rsqp.evaluation.formed import flattened
 from rsqp.kernels.arrays import Indices, Vector, read_only
 from rsqp.problem import Problem
 from rsqp.solver import Solver
@@ -59,6 +60,8 @@ def restatements(
     """
     check_number(decades, "decades", 0, _MOST_DECADES, closed=True)
     check_count(seed, "seed")
+    check_arguments(problem, Solver())
+    problem, start = flattened(problem, start)
     state = init(problem, Solver(), start)
     layout, sizes, random = state.frame.layout, state.frame.sizes, np.random.default_rng(seed)
 
