@@ -82,8 +82,19 @@ def solve(
     Returns:
         The verdict and its point.
     """
-    settings = max_iterations, callback, display, progress, warm_start, multipliers
-    return shaped(run(problem, solver, start, Budget(max_evaluations, time_limit), *settings))
+    result = run(
+        problem,
+        solver,
+        start,
+        Budget(max_evaluations, time_limit),
+        max_iterations=max_iterations,
+        callback=callback,
+        display=display,
+        progress=progress,
+        warm_start=warm_start,
+        multipliers=multipliers,
+    )
+    return shaped(result)
 
 
 @quietly
@@ -92,6 +103,7 @@ def run(
     solver: Solver,
     start: Any,
     budget: Budget,
+    *,
     max_iterations: int = 1000,
     callback: Callable[[State, Info], Any] | None = None,
     display: bool = False,

@@ -61,6 +61,13 @@ def _check_keys(given: Any, wanted: Any, what: str, whole: bool) -> None:
         raise ValueError(f"{what} lacks {missing[0]!r}")
 
 
+def entry_names(name: str, shape: tuple[int, ...], labels: Any = None) -> Iterator[str]:
+    """What an array's entries are called, row by row. Each axis may have labels."""
+    for index in np.ndindex(shape):
+        keys = [axis[i] for axis, i in zip(labels, index, strict=True)] if labels else index
+        yield f"{name}[{', '.join(map(str, keys))}]" if index else name
+
+
 @attrs.frozen(eq=False)
 class Leaf:
     """A number, an array, or a pandas object, whose ``kind`` and ``labels`` it keeps."""
@@ -74,15 +81,6 @@ class Leaf:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
-
-    def names(self) -> Iterator[str]:
-        for index in np.ndindex(self.shape):
-            keys = (
-                [axis[i] for axis, i in zip(self.labels, index, strict=True)]
-                if self.labels
-                else index
-            )
-            yield f"{self.name}[{', '.join(map(str, keys))}]" if index else self.name
 
     def entries(self, value: Any, what: str, spread: bool) -> Vector:
         """The entries of a value of this shape. With ``spread``, of any that broadcasts to it."""
@@ -117,7 +115,9 @@ class Dictionary:
     @cached_property
     def names(self) -> tuple[str, ...]:
         pairs = _paired(self._tree, None, "", whole=False)
-        return tuple(name for leaf, _, _ in pairs for name in leaf.names())
+        return tuple(
+            name for leaf, _, _ in pairs for name in entry_names(leaf.name, leaf.shape, leaf.labels)
+        )
 
     def vector(self, value: Any, what: str, /) -> Vector:
         if not isinstance(value, Mapping):

@@ -10,7 +10,7 @@ import scipy.linalg
 from rsqp.backends.kkt import System
 from rsqp.backends.program import Program, Solution, never_raising
 from rsqp.kernels.arrays import Mask, Vector, clip, largest
-from rsqp.kernels.csr import times, transpose_times
+from rsqp.kernels.csr import matvec, vecmat
 from rsqp.kernels.matrices import is_dense
 
 # Changes of the active set are called for only by what is more than rounding.
@@ -52,7 +52,7 @@ def solve_active_set(program: Program, guess: Vector | None, rounds: int) -> Sol
             return None
         for thorough in (False, True):
             x, multipliers = face.solve(thorough)
-            values = np.concatenate([x, times(program.matrix, x)])
+            values = np.concatenate([x, matvec(program.matrix, x)])
             slack = _BREACH * largest(x) + _LEAST_BREACH
             above, below = values > upper + slack, values < lower - slack
             entering = (above | below) & (sides == 0)
@@ -99,12 +99,12 @@ class _SparseFace:
             return False
         self.forces = self.guess * active[size:]
         top, bottom = (
-            -program.gradient - transpose_times(program.matrix, self.forces),
+            -program.gradient - vecmat(program.matrix, self.forces),
             targets[size:],
         )
         if self.fixed.any():
-            top = top - times(program.hessian, self.fixed)
-            bottom = bottom - times(program.matrix, self.fixed)
+            top = top - matvec(program.hessian, self.fixed)
+            bottom = bottom - matvec(program.matrix, self.fixed)
         self.right = kept * np.concatenate([top, bottom])
         self.solution = self.system.solve(self.right)
         return bool(largest(self.solution) < _DIVERGED)
@@ -113,8 +113,8 @@ class _SparseFace:
         program, size = self.program, len(self.fixed)
         self.solution = self.system.refine(self.right, self.solution, thorough)
         x, forces = self.solution[:size] + self.fixed, self.solution[size:] + self.forces
-        slope = program.gradient + times(program.hessian, x)
-        bounds = -(slope + transpose_times(program.matrix, forces))
+        slope = program.gradient + matvec(program.hessian, x)
+        bounds = -(slope + vecmat(program.matrix, forces))
         if program.stiffness is not None:
             forces = forces - program.stiffness * (program.matrix @ x)
         return x, np.concatenate([bounds, forces]) * self.active

@@ -139,7 +139,8 @@ def _sparse(
             polished = solve_active_set(program, answer.multipliers, _POLISH)
             if passes(polished, _ACCURATE) or passes(answer, _INTERIOR):
                 break
-        if feasible and not (kept and (not tight or min(found for found, _ in kept) <= _SLACK)):
+        enough = _SLACK if tight else np.inf
+        if feasible and all(found > enough for found, _ in kept):
             any(passes(answer, _ACCURATE) for answer in _by_clarabel(program))
     return min(kept, key=lambda pair: pair[0])[1] if kept else None
 

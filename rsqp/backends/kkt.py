@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from rsqp.kernels.arrays import Mask, Matrix, Vector, largest
-from rsqp.kernels.csr import times, transpose_times
+from rsqp.kernels.csr import matvec, vecmat
 from rsqp.kernels.matrices import row_of_entries, row_sizes
 
 # A little is added to each pivot, so that a fixed order of pivots works. Refinement removes its
@@ -224,4 +224,4 @@ class System:
     def _times(self, v: Vector) -> Vector:
         """The product with the matrix that was last factorised, without its regularisation."""
         pattern = self._pattern
-        return times(pattern.upper, v) + transpose_times(pattern.upper, v) - self._correction * v
+        return matvec(pattern.upper, v) + vecmat(pattern.upper, v) - self._correction * v

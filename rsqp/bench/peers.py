@@ -9,8 +9,9 @@ from scipy.optimize import Bounds, NonlinearConstraint
 
 from rsqp._validation import real_array
 from rsqp.driver import solve
+from rsqp.evaluation.wrapping import with_functions
+from rsqp.interfaces.scipy.loose import Counted
 from rsqp.kernels.arrays import Vector
-from rsqp.objectives.terms import Objective, wrapped
 from rsqp.problem import Problem, blocks_of
 from rsqp.solver import Solver
 
@@ -77,16 +78,20 @@ def answer_of(found: Any) -> Answer:
 
 def with_derivatives(problem: Problem, order: int) -> Problem:
     """The problem without its derivatives above an order."""
-    return _with_functions(problem, lambda f: f, lambda f: f if order else None, order == 2)
+    return with_functions(
+        problem, _kept, _kept if order else _dropped, _kept if order == 2 else _dropped
+    )
 
 
 class Tally:
     """Counts the calls to a problem's functions. An evaluation calls each of them at most once."""
 
     def __init__(self, problem: Problem) -> None:
-        self._values: list[_Counted] = []
-        self._slopes: list[_Counted] = []
-        self.problem = _with_functions(problem, _counter(self._values), _counter(self._slopes))
+        self._values: list[Counted] = []
+        self._slopes: list[Counted] = []
+        self.problem = with_functions(
+            problem, _counter(self._values), _counter(self._slopes), _kept
+        )
 
     @property
     def values(self) -> int:
@@ -97,48 +102,22 @@ class Tally:
         return _most(self._slopes)
 
 
-class _Counted:
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function, self.calls = function, 0
-
-    def __call__(self, x: Any) -> Any:
-        self.calls += 1
-        return self._function(x)
+def _kept(function: Any, *_: str) -> Any:
+    return function
 
 
-def _counter(kept: list[_Counted]) -> Callable[[Any], Any]:
-    def counted(function: Any) -> Any:
+def _dropped(*_: Any) -> None:
+    return None
+
+
+def _counter(kept: list[Counted]) -> Callable[..., Any]:
+    def counted(function: Any, *_: str) -> Any:
         if function is not None:
-            kept.append(function := _Counted(function))
+            kept.append(function := Counted(function))
         return function
 
     return counted
 
 
-def _most(functions: Sequence[_Counted]) -> int:
+def _most(functions: Sequence[Counted]) -> int:
     return max((function.calls for function in functions), default=0)
-
-
-def _with_functions(
-    problem: Problem,
-    value: Callable[[Any], Any],
-    slope: Callable[[Any], Any],
-    hessians: bool = True,
-) -> Problem:
-    own = problem.objective
-    blocks = [
-        attrs.evolve(
-            c,
-            function=value(c.function),
-            jacobian=slope(c.jacobian),
-            hessian=c.hessian if hessians else None,
-        )
-        for c in problem.constraints
-    ]
-    changes = {name: value(getattr(problem, name)) for name in ("inequalities", "equalities")}
-    for name in ("gradient", "inequality_jacobian", "equality_jacobian"):
-        changes[name] = slope(getattr(problem, name))
-    if not hessians:
-        changes |= {"hessian": None, "lagrangian_hessian": None}
-    objective = wrapped(own, value, slope) if isinstance(own, Objective) else value(own)
-    return attrs.evolve(problem, objective=objective, constraints=blocks, **changes)

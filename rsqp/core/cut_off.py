@@ -7,7 +7,7 @@ import scipy.sparse
 from rsqp.core.conclusion import judge_for
 from rsqp.core.init import first_frame, state_at
 from rsqp.core.merit import violation_at
-from rsqp.evaluation.budget import FAILURES, Budget
+from rsqp.evaluation.budget import Budget, most_failures
 from rsqp.evaluation.oracle import Counts, Derivatives, Oracle, Point
 from rsqp.kernels.arrays import read_only
 from rsqp.outcome import Outcome
@@ -92,6 +92,5 @@ class Patience:
             return False  # it gets one step to show that it helps
         if info.stride and not (state.trail.creeping or state.trail.idle):
             self._spent, self._failed = self._budget.spent, self._budget.failed
-        return (failures := self.failures) is not None and failures[0] >= FAILURES + 2 * len(
-            state.x
-        )
+        failures = self.failures
+        return failures is not None and failures[0] >= most_failures(len(state.x))

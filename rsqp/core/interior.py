@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from rsqp.core.answers import expected, expected_or_none
-from rsqp.core.iteration import Proposal, ask, request_at
-from rsqp.core.merit import Landing, noise_of_merit, violation_at
+from rsqp.core.iteration import IDLE, Proposal, ask, request_at
+from rsqp.core.merit import ROUNDINGS, Landing, noise_of_merit, violation_at
 from rsqp.core.site import with_updated_hessian
 from rsqp.core.update import advance
 from rsqp.evaluation.oracle import Oracle, Point
@@ -28,8 +28,6 @@ from rsqp.subproblems import Direction
 
 _SHORT, _CUTS = 0.05, 12  # of Newton's step; so many shorter ones in a row are jammed on the limits
 _PATIENCE = 200  # steps for one weight
-_IDLE = 4  # steps in a row that change nothing
-_ROUNDINGS = 10.0  # that add up in the barrier's sum
 _HUGE = 1e12  # scaled multipliers that are so large belong to no KKT point
 _CORRECTIONS, _CONVERGING = 4, 0.9  # the most for one step, and what each must leave of the miss
 
@@ -103,7 +101,7 @@ def _asked(
 def _has_stalled(state: State) -> bool:
     barrier = state.barrier
     assert barrier is not None
-    slow = barrier.cuts >= _CUTS or barrier.since >= _PATIENCE or state.trail.idle >= _IDLE
+    slow = barrier.cuts >= _CUTS or barrier.since >= _PATIENCE or state.trail.idle >= IDLE
     return slow or largest(barrier.rows) > _HUGE or is_far(state)
 
 
@@ -149,7 +147,7 @@ class _Path:
 
     def line(self, direction: Direction) -> Line:
         state, start, slope = self._state, self._merit(0.0), self._moves[False].slope
-        noise = noise_of_merit(state, self._penalty) + _ROUNDINGS * EPSILON * abs(start)
+        noise = noise_of_merit(state, self._penalty) + ROUNDINGS * EPSILON * abs(start)
         return Line(
             self._merit,
             start,

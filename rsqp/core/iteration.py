@@ -19,7 +19,7 @@ from rsqp.state import Info, State
 from rsqp.stopping import Progress
 from rsqp.subproblems import Direction, Request
 
-_IDLE = 4  # steps in a row that change nothing
+IDLE = 4  # steps in a row that change nothing
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +38,7 @@ def iteration(oracle: Oracle, solver: Solver, state: State) -> tuple[State, Info
     if direction is not None and direction.slopes is not None:
         state = with_subgradient(oracle, state, direction.slopes)
         oracle = oracle.holding(state.derivatives)
-    state, proposal = ask(solver, state, direction, direction is None or state.trail.idle >= _IDLE)
+    state, proposal = ask(solver, state, direction, direction is None or state.trail.idle >= IDLE)
     if proposal or direction is None:
         return state, Info(request, direction), proposal
 

@@ -34,7 +34,7 @@ _SHORT_OF = 0.99  # of the way to a point that has values but no derivatives
 _SHORTEST = 1e-14  # of a direction; a shorter step is never worth trying
 _NEAR_ZERO = 1e-10  # lengths; a variable at zero could otherwise change by any amount
 _OF_A_STEP = 0.1  # a difference says nothing of moves much shorter than its own step
-_ROUNDINGS = 10.0  # that add up in a value, beyond those of its terms
+ROUNDINGS = 10.0  # that add up in a value, beyond those of its terms
 _CREEP = 1e-14  # lengths from a bound
 _FURTHER_CORRECTIONS = 4  # on the sparse path, where one reuses the step's factorisation
 _CONVERGING = 0.7  # of the violation; a correction that leaves more is not repeated
@@ -66,7 +66,7 @@ def noise_of_merit(state: State, penalty: float) -> float:
     if state.violation:
         rows = largest_missed(state.noise.rows, scaling.rows, state.point.excess)
         noise += penalty * (EPSILON * state.violation + min(rows, state.violation))
-    noise *= _ROUNDINGS if state.frame.roughness is None else DEVIATIONS
+    noise *= ROUNDINGS if state.frame.roughness is None else DEVIATIONS
     return noise if noise < math.inf else 0.0
 
 

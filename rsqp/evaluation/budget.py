@@ -11,8 +11,12 @@ from rsqp._validation import check_count, check_number
 from rsqp.kernels.arrays import largest
 from rsqp.outcome import Outcome
 
-FAILURES = 50
-"""More failed evaluations than a line search makes as it backs away from an overflow."""
+_FAILURES = 50  # more than a line search makes as it backs away from an overflow
+
+
+def most_failures(size: int) -> int:
+    """The failed evaluations that end a run. At a domain's edge, many differences fail."""
+    return _FAILURES + 2 * size
 
 
 class LimitReached(BaseException):
@@ -72,9 +76,9 @@ class Budget:
             raise LimitReached(Outcome.stalled)
 
     def limit_failures(self, size: int) -> None:
-        """From now on, give up on functions that only fail. At an edge, many differences do."""
+        """From now on, give up on functions that only fail."""
         if self.problem is not None:  # only `solve` can catch what that raises
-            self._longest_streak = FAILURES + 2 * size
+            self._longest_streak = most_failures(size)
 
     def set_aside(self) -> None:
         """Leave room for one evaluation that the solver does not make itself."""

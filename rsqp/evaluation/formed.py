@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from rsqp._validation import limits
+from rsqp.evaluation.wrapping import with_functions
 from rsqp.form import Dictionary, Form, Labels, is_labelled, labels_of
 from rsqp.kernels.arrays import Vector
-from rsqp.objectives.terms import Objective, wrapped
 from rsqp.problem import Problem
 
 
@@ -47,31 +47,10 @@ def in_form(problem: Problem, form: Form | None) -> Problem:
         return problem
     names = problem.variable_names
     lower, upper = bounds_in(form or (Labels(tuple(names)) if names else None), lower, upper)
-    changes = {"lower": lower, "upper": upper, "form": form}
     if isinstance(form, Dictionary):
-        changes |= _functions(problem, partial(taking, form), partial(giving, form))
-    return attrs.evolve(problem, **changes)
-
-
-def _functions(problem: Problem, value: Callable[..., Any], slope: Callable[..., Any]) -> Any:
-    changes = {name: value(getattr(problem, name)) for name in ("inequalities", "equalities")}
-    for name in (
-        "gradient",
-        "inequality_jacobian",
-        "equality_jacobian",
-        "hessian",
-        "lagrangian_hessian",
-    ):
-        changes[name] = slope(getattr(problem, name), name)
-    own = problem.objective
-    changes["objective"] = wrapped(own, value, slope) if isinstance(own, Objective) else value(own)
-    changes["constraints"] = [
-        attrs.evolve(
-            c, function=value(c.function), jacobian=slope(c.jacobian), hessian=slope(c.hessian)
-        )
-        for c in problem.constraints
-    ]
-    return changes
+        derivative = partial(giving, form)
+        problem = with_functions(problem, partial(taking, form), derivative, derivative)
+    return attrs.evolve(problem, lower=lower, upper=upper, form=form)
 
 
 def bounds_in(form: Form | None, lower: Any, upper: Any, pairs: bool = False) -> tuple[Any, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from rsqp.backends.kkt import System
 from rsqp.hessians.protocol import Site
 from rsqp.kernels.arrays import Mask, Matrix, largest, read_only
-from rsqp.kernels.csr import times
+from rsqp.kernels.csr import matvec
 from rsqp.kernels.matrices import absolute, plus_diagonal, row_sizes
 from rsqp.model import Multipliers
 
@@ -51,7 +51,7 @@ def convexify_sparse(matrix: Matrix, site: Site, last: Convex | None) -> Convex:
     """
     model = site.model
     free, equal = model.step_lower < model.step_upper, model.lower == model.upper
-    sums = times(absolute(matrix), free.astype(float))
+    sums = matvec(absolute(matrix), free.astype(float))
     centres = matrix.diagonal()
     # Shifting by this, not by a multiple of I, spares the variables that have enough curvature.
     lack = np.maximum(sums - np.abs(centres) - centres, 0.0) * free

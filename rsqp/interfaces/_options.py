@@ -1,4 +1,4 @@
-"""The options that the ``rsqp`` command and the CVXPY solver have in common."""
+"""The options that the modelling interfaces have in common."""
 
 import difflib
 from collections.abc import Iterable, Mapping
@@ -11,6 +11,12 @@ import rsqp
 _TOLERANCES = ("optimality", "feasibility")
 _LIMITS = ("max_iterations", "max_evaluations", "time_limit")
 SHARED_OPTIONS = (*_LIMITS, *_TOLERANCES, "exact_hessian")
+
+MANY_ENTRIES = 1e6
+"""Unless ``exact_hessian`` is set, a dense Hessian with more entries is approximated.
+
+CasADi keeps a few hundred bytes for each entry, and takes seconds for so many.
+"""
 
 
 def check_names(given: Iterable[str], known: Iterable[str]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rsqp._validation import require
+from rsqp.interfaces._options import MANY_ENTRIES
 from rsqp.kernels.arrays import Indices, Mask
 
 casadi = require("casadi", "ampl")
@@ -18,8 +19,6 @@ _PLAIN = frozenset(
 )
 
 
-# CasADi keeps a few hundred bytes for each entry of a Hessian, and takes seconds for a million.
-_MANY_ENTRIES = 1e6
 _LONG_ROW = 100
 _SAMPLED_ROWS = 256
 
@@ -73,12 +72,12 @@ def is_large_and_dense(n: int, row_lengths: Callable[[Indices], Indices]) -> boo
     Even its pattern may not fit in memory, so it is judged by a sample of its rows.
     ``row_lengths`` gives the number of entries in each row of that sample.
     """
-    if n * n <= _MANY_ENTRIES:
+    if n * n <= MANY_ENTRIES:
         return False
     rows = np.random.default_rng(0).choice(n, _SAMPLED_ROWS, replace=False)
     # A few full rows are cheap, and would swamp the mean.
     typical = np.sort(row_lengths(rows))[:-4].mean()
-    return bool(typical > _LONG_ROW and typical * n > _MANY_ENTRIES)
+    return bool(typical > _LONG_ROW and typical * n > MANY_ENTRIES)
 
 
 def _row_lengths(g: Any, x: Any) -> Indices:

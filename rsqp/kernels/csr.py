@@ -16,7 +16,7 @@ _BACKWARD = {csr_array: _BY_COLUMNS, csc_array: _BY_ROWS, scipy.sparse.csc_matri
 _DOUBLE = np.dtype(float)
 
 
-def times(matrix: Matrix, v: Vector) -> Vector:
+def matvec(matrix: Matrix, v: Vector) -> Vector:
     """``matrix @ v``, for a matrix of any kind."""
     if (loop := _FORWARD.get(type(matrix))) and matrix.data.dtype is v.dtype is _DOUBLE:
         shape = matrix.shape
@@ -28,7 +28,7 @@ def times(matrix: Matrix, v: Vector) -> Vector:
     return found
 
 
-def transpose_times(matrix: Matrix, v: Vector) -> Vector:
+def vecmat(matrix: Matrix, v: Vector) -> Vector:
     """``v @ matrix``, for a matrix of any kind."""
     if (loop := _BACKWARD.get(type(matrix))) and matrix.data.dtype is v.dtype is _DOUBLE:
         shape = matrix.shape

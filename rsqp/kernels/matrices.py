@@ -7,7 +7,7 @@ import scipy.sparse
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Indices, Matrix, Vector, largest
-from rsqp.kernels.csr import times, unchecked_csr
+from rsqp.kernels.csr import matvec, unchecked_csr
 
 DENSE_LIMIT = 50_000_000
 """The most entries of a dense matrix: 400 MB, of which an iteration holds several."""
@@ -94,7 +94,7 @@ def all_finite_entries(matrix: Matrix) -> bool:
 @kernel
 def product(matrix: Matrix, v: Vector) -> Vector:
     """``matrix @ v``."""
-    image: Vector = matrix.dot(v) if is_dense(matrix) else times(matrix, v)
+    image: Vector = matrix.dot(v) if is_dense(matrix) else matvec(matrix, v)
     return image
 
 

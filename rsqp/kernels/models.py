@@ -4,7 +4,7 @@ import numpy as np
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Matrix, Vector, clip, read_only
-from rsqp.kernels.csr import transpose_times
+from rsqp.kernels.csr import vecmat
 from rsqp.kernels.matrices import is_dense, scaled
 
 
@@ -31,9 +31,7 @@ def scaled_room(
 @kernel
 def lagrangian_gradient(gradient: Vector, jacobian: Matrix, multipliers: Vector) -> Vector:
     """``gradient + multipliers @ jacobian``."""
-    pull = (
-        multipliers.dot(jacobian) if is_dense(jacobian) else transpose_times(jacobian, multipliers)
-    )
+    pull = multipliers.dot(jacobian) if is_dense(jacobian) else vecmat(jacobian, multipliers)
     total: Vector = gradient + pull
     return total
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
-from rsqp.kernels.csr import transpose_times
+from rsqp.kernels.csr import vecmat
 from rsqp.kernels.matrices import absolute
 
 
@@ -53,7 +53,7 @@ def slope_terms(
 
     The rows' terms count only up to a change of ``most`` over the variable's length.
     """
-    of_rows = np.minimum(transpose_times(absolute(jacobian), np.abs(multipliers)), most / lengths)
+    of_rows = np.minimum(vecmat(absolute(jacobian), np.abs(multipliers)), most / lengths)
     terms: Vector = np.abs(gradient) + of_rows
     return terms
 

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from rsqp.kernels._choice import kernel
 from rsqp.kernels.arrays import Matrix, Vector, largest, read_only
-from rsqp.kernels.csr import times
+from rsqp.kernels.csr import matvec
 from rsqp.kernels.matrices import absolute, same_pattern, with_entries
 from rsqp.kernels.models import lagrangian_gradient
 
@@ -94,5 +94,5 @@ def trapezoid_errors(
     else:
         mean, difference = (earlier + later) / 2, later - earlier
     moves = np.abs(step)
-    miss = np.abs(change - times(mean, step))
-    return miss, times(absolute(mean), moves), times(absolute(difference), moves)
+    miss = np.abs(change - matvec(mean, step))
+    return miss, matvec(absolute(mean), moves), matvec(absolute(difference), moves)

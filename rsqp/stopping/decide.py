@@ -54,9 +54,8 @@ def decide(
 
     if evidence.fall is not None and not tolerances.accepts_rows(state):
         return proposal and Outcome.stalled  # the noise that excused a row is not there
-    if (evidence.fall or 0.0) > tolerances.negligible_at_a_kink(state) and distance_run(
-        state
-    ) > _ASTRAY:
+    hidden = (evidence.fall or 0.0) > tolerances.negligible_at_a_kink(state)
+    if hidden and distance_run(state) > _ASTRAY:
         return proposal and Outcome.stalled  # the run made this noise itself, by running away
     if evidence.fall is not None and evidence.examined == 1:
         # Huge multipliers bend the Lagrangian so sharply that any slope promises little.

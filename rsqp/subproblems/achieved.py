@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from rsqp.kernels.arrays import clip, largest, read_only
-from rsqp.kernels.csr import times
+from rsqp.kernels.csr import matvec
 from rsqp.kernels.matrices import absolute
 from rsqp.norms.projection import residual
 from rsqp.subproblems.protocol import Direction, Request
@@ -32,9 +32,9 @@ def as_achieved(request: Request, direction: Direction) -> Direction | None:
 
 def _meets_its_rows(request: Request, direction: Direction) -> bool:
     model, norm, step = request.model, request.violation_norm, direction.step
-    rows = model.values + times(model.jacobian, step)
+    rows = model.values + matvec(model.jacobian, step)
     if direction.residual is None:  # phi may be tiny, so it is no measure of the miss
-        terms = times(absolute(model.jacobian), np.full(len(step), largest(step)))
+        terms = matvec(absolute(model.jacobian), np.full(len(step), largest(step)))
         allowed = norm(_INEXACT * terms + _ROUNDING)
     else:
         rows, allowed = rows - direction.residual, _ROUNDING * request.violation

@@ -59,9 +59,9 @@ def solve_quadratic(
     own_rows, composite = program.matrix.shape[0], request.composite
     guess, feasible = _guess(request, program), relaxation is not None
     quick = request.optional
-    kinked = composite is not None and bool(composite.kinks)
-    if composite is not None and kinked:  # without a guess, there is no quick way
-        program, guess, quick = with_kinks(program, composite, origin), None, False
+    kinked = composite if composite and composite.kinks else None
+    if kinked:  # without a guess, there is no quick way
+        program, guess, quick = with_kinks(program, kinked, origin), None, False
     solution = solve_program(program, guess, feasible=feasible, quick=quick, tight=not kinked)
     if solution is None:
         return None
@@ -81,7 +81,7 @@ def solve_quadratic(
         step = into_ball(model, solution.x[:size] + start, request.step_norm, radius)
     multipliers = _multipliers(request, solution, step)
     bend = curvature_along(request.hessian, step)
-    slopes = slopes_in(solution, composite, own_rows) if composite and composite.kinks else None
+    slopes = slopes_in(solution, kinked, own_rows) if kinked else None
     if relaxation is None:
         plain = Direction(step, multipliers, -request.violation, bend, None, memory, slopes)
         return as_achieved(request, plain) if model.sparse else plain  # DAQP meets its rows

@@ -17,15 +17,7 @@ from rsqp.interfaces.jax import argmin
 from tests.sensitivities.families import SEEDS, Family, disguise
 
 NAN = np.nan
-
-
-@pytest.fixture(autouse=True)
-def doubles():
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)  # which halves these tests' time
-    with jax.enable_x64():
-        yield
-    jax.config.update("jax_disable_most_optimizations", before)
+pytestmark = pytest.mark.usefixtures("doubles")
 
 
 def distance(x, p):

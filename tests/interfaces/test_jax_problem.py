@@ -18,15 +18,7 @@ Pair = namedtuple("Pair", "left right")
 START = {"size": 1.0, "parts": [np.ones((1, 2)), Pair(0.5, np.zeros(1))]}
 N = 24
 POINT = np.random.default_rng(0).uniform(-1, 1, N)
-
-
-@pytest.fixture(autouse=True)
-def doubles():
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)  # which halves these tests' time
-    with jax.enable_x64():
-        yield
-    jax.config.update("jax_disable_most_optimizations", before)
+pytestmark = pytest.mark.usefixtures("doubles")
 
 
 def distance(x):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from rsqp.kernels.csr import times, transpose_times, unchecked_csr
+from rsqp.kernels.csr import matvec, unchecked_csr, vecmat
 
 MATRIX = scipy.sparse.random_array((5, 7), density=0.4, format="csr", rng=0)
 KINDS = scipy.sparse.csr_array, scipy.sparse.csc_array, scipy.sparse.csc_matrix
@@ -14,12 +14,12 @@ KINDS = scipy.sparse.csr_array, scipy.sparse.csc_array, scipy.sparse.csc_matrix
 @pytest.mark.parametrize("dtype", [float, int, complex])
 def test_products_are_scipys(kind, dtype):
     matrix, v = kind(MATRIX), np.arange(14, dtype=dtype)[::2]
-    assert np.array_equal(times(matrix, v), matrix @ v)
-    assert np.array_equal(transpose_times(matrix, v[:5]), v[:5] @ matrix)
+    assert np.array_equal(matvec(matrix, v), matrix @ v)
+    assert np.array_equal(vecmat(matrix, v[:5]), v[:5] @ matrix)
     with pytest.raises(ValueError, match="mismatch"):
-        times(matrix, v[:5])
+        matvec(matrix, v[:5])
     with pytest.raises(ValueError, match="mismatch"):
-        transpose_times(matrix, v)
+        vecmat(matrix, v)
 
 
 def test_an_unchecked_matrix_is_whole():

@@ -1,6 +1,7 @@
 """The solve itself, which runs in Python on concrete numbers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -34,9 +35,10 @@ def _own_device() -> Any:
     return client.local_devices()[0]
 
 
-def on_own_device(function: Callable[[], Any]) -> Any:
+@contextmanager
+def on_own_device() -> Iterator[None]:
     with in_doubles(True), jax.default_device(_own_device()), jax.debug_nans(False):
-        return function()
+        yield
 
 
 @attrs.frozen
@@ -78,7 +80,7 @@ class Host:
 
     def __call__(self, arrays: list[Any], moving: tuple[bool, ...]) -> Any:
         """``moving`` marks the arrays in which a derivative is wanted."""
-        with in_doubles(True), jax.default_device(_own_device()), jax.debug_nans(False):
+        with on_own_device():
             try:
                 return self._answer(arrays, moving)
             except _NoAnswerError as failure:
@@ -90,8 +92,7 @@ class Host:
 
     def agrees(self, arrays: list[Any], other: "Host", theirs: list[Any], x: Any = None) -> bool:
         """Whether another trace has the same limits, and the same values at x or near the start."""
-
-        def compare() -> bool:
+        with on_own_device():
             ours, limits = self._limits(arrays), other._limits(theirs)
             start, lower, upper = map(np.asarray, ours)
             near = start + generic_vector(len(start)) * (np.abs(start) + (start == 0)) / 10
@@ -107,8 +108,6 @@ class Host:
                 differs = np.abs(found[0] - found[1]) > _SAME * terms
             same = (np.allclose(a, b, _SAME, 0, True) for a, b in zip(ours, limits, strict=True))
             return all(same) and not differs.any()
-
-        return bool(on_own_device(compare))
 
     def _answer(self, arrays: list[Any], moving: tuple[bool, ...]) -> Any:
         problem, result = self._solved(arrays)

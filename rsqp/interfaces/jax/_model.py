@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from rsqp.evaluation.path import SMALL
+from rsqp.interfaces._options import MANY_ENTRIES
 from rsqp.interfaces.jax._jacobians import dense_jacobian, is_full, sparse_jacobian
 from rsqp.interfaces.jax._products import NO_RULE, Compiled, Products
 from rsqp.interfaces.jax._statement import Statement, flat, form_of, in_doubles, is_traced
@@ -16,7 +17,6 @@ from rsqp.interfaces.jax._tree import Tree
 from rsqp.kernels.arrays import Vector, generic_vector
 
 ROWS = ("inequalities", "equalities")
-_MANY_ENTRIES = 1e6  # of a dense Hessian, above which approximating it is cheaper
 
 
 class Model:
@@ -126,7 +126,7 @@ class Model:
         products, found = Products(gradient, forms, n), None
         if self._sparse and not is_full(products, [near, generic_vector(m)]):
             found = sparse_jacobian(products, "the Hessian")
-        if found is None and n * n > _MANY_ENTRIES and not insists:
+        if found is None and n * n > MANY_ENTRIES and not insists:
             cause = "the Hessian is large and dense"
         elif (found := found or dense_jacobian(products)) is not None:
             return found

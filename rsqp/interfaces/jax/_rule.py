@@ -178,7 +178,6 @@ def _packed(array: Any) -> Any:
 
 def _unpacked(bits: Any, form: Any) -> Any:
     if not isinstance(form, jax.ShapeDtypeStruct):
-        return on_own_device(
-            lambda: jax.random.wrap_key_data(jnp.asarray(np.asarray(bits)), impl=form)
-        )
+        with on_own_device():
+            return jax.random.wrap_key_data(jnp.asarray(np.asarray(bits)), impl=form)
     return np.array(bits, order="C", ndmin=1).view(form.dtype).reshape(form.shape)

@@ -16,7 +16,7 @@ from rsqp.kernels.arrays import Vector
 
 form_of: Callable[..., Any] = jax.ShapeDtypeStruct
 
-# The switch left jax.experimental in a later release than the oldest that is supported.
+# The switch was in jax.experimental in JAX 0.6, with which `argmin` was released.
 in_doubles: Any = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 
 

@@ -1,7 +1,7 @@
 """The form of a pytree: how its leaves stand in one vector, and what its entries are called."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from rsqp._validation import real_array
+from rsqp.form import entry_names
 from rsqp.kernels.arrays import Vector
 
 
@@ -29,12 +30,8 @@ class Tree:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(self._entry_names())
-
-    def _entry_names(self) -> Iterator[str]:
-        for name, shape in zip(self._leaves, self._shapes, strict=True):
-            for index in np.ndindex(shape):
-                yield f"{name}[{', '.join(map(str, index))}]" if index else name
+        leaves = zip(self._leaves, self._shapes, strict=True)
+        return tuple(entry for name, shape in leaves for entry in entry_names(name, shape))
 
     def vector(self, value: Any, what: str, /) -> Vector:
         try:

@@ -50,7 +50,7 @@ def clipped_start(x0: Any, bounds: Any) -> Any:
 
 
 class Counted:
-    """The objective, with SLSQP's count of its calls and the last value in the type that it had."""
+    """A function, with the count of its calls and its last value in the type that it had."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function, self.calls, self.last = function, 0, None
